@@ -1,0 +1,1 @@
+"""What a model says: syntax, parameter table, RAM matrices, graph facts. Sees no data."""

@@ -1,0 +1,65 @@
+"""Sign mirrors: a latent variable with no fixed loading can flip without changing the fit."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from sem_core.arrays import Floats
+from sem_core.model.ram import Ram
+
+
+@dataclass(frozen=True)
+class Mirror:
+    """One way to flip. By convention we report the side on which ``anchor`` is positive."""
+
+    latent: tuple[str, ...]
+    signs: Floats
+    """What the flip multiplies each free parameter by."""
+    anchor: int
+    """The first free parameter that flips, a loading if there is one."""
+
+
+@lru_cache(maxsize=64)
+def mirrors_of(ram: Ram) -> tuple[Mirror, ...]:
+    """A basis of the flips that keep every fixed value and equality; k of them give 2^k mirrors.
+
+    Flipping a set of latent variables flips each parameter with just one end in the set. So the
+    allowed sets are the solutions of linear equations modulo 2, held here as bit masks.
+    """
+    bit = [0] * ram.n_observed + [1 << k for k in range(len(ram.model.latent))]
+    touches = [bit[i] ^ bit[j] for i, j in zip(ram.row, ram.column, strict=True)]
+    must_keep = [touches[i] for i in np.flatnonzero(ram.fixed)]
+    must_keep += [touches[i] ^ touches[ram.first[ram.slot[i]]] for i in ram.free]
+
+    basis = bit[ram.n_observed :]
+    for mask in must_keep:
+        basis = _eliminate(basis, mask)[1]
+
+    mirrors = []
+    for slot in np.argsort(
+        ~ram.is_path[ram.first] * 2 + (ram.row[ram.first] >= ram.n_observed), kind="stable"
+    ):
+        flip, basis = _eliminate(basis, touches[ram.first[slot]])
+        if flip:
+            latent = tuple(name for k, name in enumerate(ram.model.latent) if flip >> k & 1)
+            signs = np.array([-1.0 if _odd(flip & touches[i]) else 1.0 for i in ram.first])
+            mirrors.append(Mirror(latent, signs, int(slot)))
+    return tuple(mirrors)
+
+
+def canonical(ram: Ram, theta: Floats) -> Floats:
+    """Turn each vector of free parameters (the last axis) to the conventional mirror."""
+    for mirror in mirrors_of(ram):
+        theta = np.where(theta[..., [mirror.anchor]] < 0, theta * mirror.signs, theta)
+    return theta
+
+
+def _odd(mask: int) -> bool:
+    return bool(mask.bit_count() & 1)
+
+
+def _eliminate(basis: list[int], mask: int) -> tuple[int, list[int]]:
+    """Split off one flip that changes the sign ``mask`` describes (or 0); the rest keep it."""
+    pivot = next((flip for flip in basis if _odd(flip & mask)), 0)
+    return pivot, [flip ^ pivot if _odd(flip & mask) else flip for flip in basis if flip != pivot]

@@ -1,0 +1,179 @@
+"""The reticular action model (McArdle and McDonald 1984), for stacks of parameter values.
+
+With paths ``A`` and residual covariances ``P``, all variables covary as ``C = B P B'``, where
+``B = (I - A)^-1``. The observed variables come first, so the implied covariance is the top
+left block of ``C``.
+
+Every derivative of ``C`` has the form ``u v' + v u'``, where ``u`` and ``v`` are columns of
+``B`` or ``C``. Gradient and information are built from those columns, with no Kronecker product.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from sem_core.arrays import Bools, Floats, Ints, inverse
+from sem_core.model.table import Model
+
+
+@dataclass(frozen=True)
+class Implied:
+    """The matrices at a stack of points, each points x variables x variables."""
+
+    filter: Floats
+    """``I - A``, which turns variables into their residuals."""
+    residual: Floats
+    """``P``."""
+    total: Floats
+    """``B``: the total effect of each residual on each variable."""
+    covariance: Floats
+    """``C``: the covariance of all variables, latent ones included."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ram:
+    """Where each row of a parameter table stands in ``A`` or ``P``."""
+
+    model: Model
+    row: Ints
+    column: Ints
+    is_path: Bools
+    slot: Ints
+    """Each table row's index among the free parameters, or -1. Equal rows share one."""
+
+    @cached_property
+    def size(self) -> int:
+        return len(self.model.variables)
+
+    @cached_property
+    def n_observed(self) -> int:
+        return len(self.model.observed)
+
+    @cached_property
+    def n_free(self) -> int:
+        return int(self.slot.max()) + 1
+
+    @cached_property
+    def free(self) -> Ints:
+        """The table rows that are free."""
+        return np.flatnonzero(self.slot >= 0)
+
+    @cached_property
+    def first(self) -> Ints:
+        """The first table row of each free parameter."""
+        return self.free[np.unique(self.slot[self.free], return_index=True)[1]]
+
+    @cached_property
+    def has_ties(self) -> bool:
+        return len(self.free) > self.n_free
+
+    @cached_property
+    def is_variance(self) -> Bools:
+        return ~self.is_path & (self.row == self.column)
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether all variables are observed, and all residuals independent."""
+        return not self.model.latent and bool((self.is_path | self.is_variance).all())
+
+    @cached_property
+    def exogenous(self) -> Bools:
+        return np.array([row.exogenous for row in self.model.parameters])
+
+    @cached_property
+    def fixed(self) -> Floats:
+        """Each table row's fixed value, or 0."""
+        return np.array([row.fixed or 0.0 for row in self.model.parameters])
+
+    @cached_property
+    def df(self) -> int:
+        moments = self.n_observed * (self.n_observed + 1) // 2
+        return moments - self.n_free - int(self.exogenous.sum())
+
+    @cached_property
+    def reaches(self) -> Bools:
+        """``[i, j]``: whether a chain of paths leads from variable j to variable i."""
+        reach = self.paths(((self.slot >= 0) | (self.fixed != 0))[None] * 1.0)[0] > 0
+        for _ in range(self.size.bit_length()):
+            reach |= reach @ reach
+        return reach
+
+    @cached_property
+    def in_loop(self) -> Bools:
+        """The table rows that are paths of a feedback loop."""
+        return self.is_path & self.reaches[self.column, self.row]
+
+    def names(self, slots: Bools) -> tuple[str, ...]:
+        """The names of the table rows that the marked free parameters stand for."""
+        return tuple(self.model.parameters[i].name for i in self.free if slots[self.slot[i]])
+
+    def paths(self, values: Floats) -> Floats:
+        """``A`` from points x table rows of values."""
+        matrix = np.zeros((len(values), self.size, self.size))
+        matrix[:, self.row[self.is_path], self.column[self.is_path]] = values[:, self.is_path]
+        return matrix
+
+    def residuals(self, values: Floats) -> Floats:
+        """``P`` from points x table rows of values."""
+        matrix = np.zeros((len(values), self.size, self.size))
+        row, column = self.row[~self.is_path], self.column[~self.is_path]
+        matrix[:, row, column] = matrix[:, column, row] = values[:, ~self.is_path]
+        return matrix
+
+    def implied(self, values: Floats) -> Implied:
+        """``B`` and ``C``; NaN where ``I - A`` is singular."""
+        filter_, residual = np.eye(self.size) - self.paths(values), self.residuals(values)
+        total = inverse(filter_)
+        return Implied(filter_, residual, total, total @ residual @ np.ascontiguousarray(total.mT))
+
+    def spectral_radius(self, values: Floats) -> Floats:
+        """The largest modulus among the eigenvalues of ``A``; feedback settles below 1."""
+        looped = np.flatnonzero(self.reaches.diagonal())
+        if not looped.size:
+            return np.zeros(len(values))
+        return np.abs(np.linalg.eigvals(self.paths(values)[:, looped[:, None], looped])).max(axis=1)
+
+    @cached_property
+    def factor_columns(self) -> tuple[Ints, Ints, Floats]:
+        """For each free row, the columns of ``[B C]`` that are its u and v, and their weight."""
+        u, v = self.row[self.free], (self.column + self.size * self.is_path)[self.free]
+        return u, v, np.where(self.is_variance[self.free], 0.5, 1.0)
+
+    def factors(self, implied: Implied) -> tuple[Floats, Floats]:
+        """u and v of each free row, as points x variables x free rows."""
+        u, v, weight = self.factor_columns
+        columns = np.concatenate([implied.total, implied.covariance], axis=2)
+        return columns.take(u, axis=2) * weight, columns.take(v, axis=2)
+
+    def jacobian(self, implied: Implied) -> Floats:
+        """The Δ matrix: points x distinct observed moments (``triu_indices``) x free rows."""
+        u, v = self.factors(implied)
+        i, j = np.triu_indices(self.n_observed)
+        return u.take(i, axis=1) * v.take(j, axis=1) + v.take(i, axis=1) * u.take(j, axis=1)
+
+    def tie(self, by_row: np.ndarray, axis: int = -1) -> np.ndarray:
+        """Add derivatives for free rows into derivatives for free parameters."""
+        if not self.has_ties:
+            return by_row
+        order = np.argsort(self.slot[self.free], kind="stable")
+        edges = np.searchsorted(self.slot[self.free][order], np.arange(self.n_free))
+        return np.add.reduceat(by_row.take(order, axis=axis), edges, axis=axis)
+
+
+@lru_cache(maxsize=64)
+def ram_of(model: Model) -> Ram:
+    """Lay a parameter table out as RAM matrices."""
+    position = {name: index for index, name in enumerate(model.variables)}
+    slots: dict[str | int, int] = {}
+    slot = [
+        slots.setdefault(row.label or index, len(slots)) if row.free else -1
+        for index, row in enumerate(model.parameters)
+    ]
+    return Ram(
+        model,
+        row=np.array([position[row.target] for row in model.parameters]),
+        column=np.array([position[row.source] for row in model.parameters]),
+        is_path=np.array([row.is_path for row in model.parameters]),
+        slot=np.array(slot),
+    )

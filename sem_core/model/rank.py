@@ -1,0 +1,111 @@
+"""Local identification: the counting rule, and the exact rank of the moment Jacobian.
+
+The Jacobian's entries are rational functions of the parameters, so its generic rank can be read
+at a random point in arithmetic modulo a large prime, with no rounding and no threshold. An
+unlucky point can only understate the rank, with a chance of the order of 1e-6; a deficient rank
+is therefore confirmed at a second point.
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from sem_core.arrays import Bools, Ints
+from sem_core.errors import InputError, listing
+from sem_core.model.ram import Ram, ram_of
+from sem_core.model.table import Model
+
+_PRIME = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Rank:
+    """How many free parameters the covariances can tell apart."""
+
+    moments: int
+    free: int
+    rank: int
+    unidentified: tuple[str, ...]
+    """The parameters that can change together without changing any covariance."""
+
+
+@lru_cache(maxsize=64)
+def jacobian_rank(model: Model) -> Rank:
+    """The generic rank of the Jacobian among the free parameters, equalities included."""
+    ram = ram_of(model.with_random_predictors())
+    rank, loose = _rank_at(ram, seed=1)
+    if rank < ram.n_free:
+        rank, loose = max((rank, loose), _rank_at(ram, seed=2), key=lambda found: found[0])
+    return Rank(ram.df + ram.n_free, ram.n_free, rank, ram.names(loose))
+
+
+def require_identified(model: Model) -> None:
+    """Refuse a model that no data could determine, naming the parameters at fault."""
+    found = jacobian_rank(model)
+    if not found.unidentified:
+        return
+    cause = f"the model is not identified: no data can tell apart {listing(found.unidentified, 12)}"
+    if found.free > found.moments:
+        cause += f" ({found.free} free parameters, but {found.moments} variances and covariances)"
+    fix = f"Remove, fix or equate at least {found.free - found.rank} of them."
+    if model.latent:
+        fix += " Each latent variable needs a fixed loading or a fixed variance."
+    raise InputError(cause, model.origin, fix)
+
+
+def _rank_at(ram: Ram, seed: int) -> tuple[int, Bools]:
+    values = np.array([_residue(value) for value in ram.fixed])
+    draws = np.random.default_rng(seed).integers(1, _PRIME, ram.n_free)
+    values[ram.free] = draws[ram.slot[ram.free]]
+    paths = ram.paths(values[None] * 1.0)[0].astype(np.int64)  # exact: residues are below 2^53
+    residuals = ram.residuals(values[None] * 1.0)[0].astype(np.int64)
+
+    identity = np.eye(ram.size, dtype=np.int64)
+    reduced, pivots = _reduce(np.hstack([(identity - paths) % _PRIME, identity]))
+    if pivots != list(range(ram.size)):
+        cause = "the fixed paths form a loop of gain 1, which implies no finite covariance"
+        raise InputError(cause, ram.model.origin, "Change or free one of them.")
+    total = reduced[:, ram.size :]
+    columns = np.hstack([total, _product(_product(total, residuals), total.T)])
+
+    u_index, v_index, weight = ram.factor_columns
+    u, v = columns[:, u_index], columns[:, v_index]
+    i, j = np.triu_indices(ram.n_observed)
+    by_row = (u[i] * v[j] % _PRIME + v[i] * u[j] % _PRIME) * (2 * weight).astype(np.int64)
+    reduced, pivots = _reduce(ram.tie(by_row) % _PRIME)
+
+    # A parameter is determined when no vector of the null space moves it.
+    loose = np.ones(ram.n_free, dtype=bool)
+    loose[pivots] = False
+    loose[pivots] = reduced[: len(pivots), loose].any(axis=1)
+    return len(pivots), loose
+
+
+def _residue(value: float) -> int:
+    exact = Fraction(repr(float(value)))
+    return exact.numerator * pow(exact.denominator, -1, _PRIME) % _PRIME
+
+
+def _product(left: Ints, right: Ints) -> Ints:
+    high, low = np.divmod(right, 1 << 16)  # in halves, so that no sum overflows 64 bits
+    return ((left @ high % _PRIME << 16) + left @ low) % _PRIME
+
+
+def _reduce(matrix: Ints) -> tuple[Ints, list[int]]:
+    """Reduced row echelon form modulo the prime, and its pivot columns."""
+    pivots: list[int] = []
+    for column in range(matrix.shape[1]):
+        top = len(pivots)
+        candidates = np.flatnonzero(matrix[top:, column])
+        if not candidates.size:
+            continue
+        pivot = matrix[top + candidates[0]].copy()
+        pivot = pivot * pow(int(pivot[column]), -1, _PRIME) % _PRIME
+        matrix[top + candidates[0]] = matrix[top]
+        rows = np.flatnonzero(matrix[:, column])
+        matrix[rows] = (matrix[rows] - np.outer(matrix[rows, column], pivot)) % _PRIME
+        matrix[top] = pivot
+        pivots.append(column)
+    return matrix, pivots

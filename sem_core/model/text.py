@@ -1,0 +1,94 @@
+"""What both spellings share: comments, quoted names and numbers."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from sem_core.errors import InputError
+
+_QUOTES = {'"': '"', "'": "'", "`": "`", "\u201c": "\u201d", "\u2018": "\u2019"}
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_HIDDEN = "\0"
+
+
+@dataclass(frozen=True)
+class Text:
+    """A piece of one line. ``bare`` is ``raw`` with everything in quotes masked out."""
+
+    raw: str
+    bare: str
+    origin: str
+    line: int
+
+    def __bool__(self) -> bool:
+        return bool(self.raw)
+
+    def part(self, start: int, stop: int | None = None) -> "Text":
+        """A slice, without the white space around it."""
+        bare = self.bare[start:stop]
+        start += len(bare) - len(bare.lstrip())
+        stop = start + len(bare.strip())
+        return Text(self.raw[start:stop], self.bare[start:stop], self.origin, self.line)
+
+    def split(self, separator: str) -> list["Text"]:
+        """Cut wherever the regular expression matches outside quotes."""
+        pieces, start = [], 0
+        for match in re.finditer(separator, self.bare):
+            pieces.append(self.part(start, match.start()))
+            start = match.end()
+        return [*pieces, self.part(start)]
+
+    def join(self, other: "Text") -> "Text":
+        """This piece, continued by another."""
+        return Text(f"{self.raw} {other.raw}", f"{self.bare} {other.bare}", self.origin, self.line)
+
+    def error(self, cause: str, fix: str = "") -> InputError:
+        return InputError(cause, f"{self.origin}, line {self.line}", fix)
+
+    def number(self) -> float | None:
+        """The value, if this is a number."""
+        if not _NUMBER.fullmatch(self.bare):
+            return None
+        if not math.isfinite(value := float(self.bare)) or abs(value) > 1e100:
+            raise self.error(f"the number {self.raw} is too large")
+        return value
+
+    def name(self, reserved: str) -> str:
+        """The name that this spells; the ``reserved`` characters need quotes."""
+        if self.bare and not self.bare.strip(_HIDDEN):
+            name = self.raw[1:-1].strip()
+        elif _HIDDEN in self.bare:
+            raise self.error(f"cannot read the name {self.raw}", "Put the whole name in quotes.")
+        elif found := next((char for char in self.bare if char in reserved), None):
+            fix = "If it is part of a name, put the name in quotes."
+            raise self.error(f"unexpected '{found}' in '{self.raw}'", fix)
+        else:
+            name = self.raw
+        if not name:
+            raise self.error("a name is missing")
+        return name
+
+
+def statements(source: str, origin: str) -> list[Text]:
+    """Cut a model into its statements, at line ends and semicolons, without comments."""
+    source = unicodedata.normalize("NFC", source).lstrip("\ufeff")
+    if _HIDDEN in source:
+        raise InputError("the model is not plain text", origin, "Save it as a text file.")
+    lines = (_mask(line, origin, n) for n, line in enumerate(source.splitlines(), start=1))
+    return [piece for line in lines for piece in line.split(";") if piece]
+
+
+def _mask(line: str, origin: str, number: int) -> Text:
+    bare: list[str] = []
+    while len(bare) < len(line) and (char := line[len(bare)]) != "#":
+        start = len(bare)
+        # An apostrophe inside a word (Broca's) opens nothing.
+        if char in _QUOTES and not (start and line[start - 1].isalnum()):
+            stop = line.find(_QUOTES[char], start + 1)
+            if stop < 0:
+                raise InputError(f"the quote {char} is never closed", f"{origin}, line {number}")
+            bare += _HIDDEN * (stop + 1 - start)
+        else:
+            bare.append(char)
+    return Text(line[: len(bare)], "".join(bare), origin, number)
