@@ -1,0 +1,136 @@
+"""Fit one model to a stack of covariances."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sem_core.arrays import Floats, diagonal, outer
+from sem_core.estimate.discrepancy import Discrepancy
+from sem_core.estimate.fitted import Evidence, Fit, FitOptions
+from sem_core.estimate.indices import chisq_per_observation, fit_indices
+from sem_core.estimate.precision import (
+    conditioning,
+    delta_errors,
+    parameter_covariance,
+    standardise,
+)
+from sem_core.estimate.problem import rescale
+from sem_core.estimate.solutions import Solutions, admissible, search
+from sem_core.estimate.starts import draw_starts
+from sem_core.estimate.validity import Candidate, judge
+from sem_core.model.ram import Ram, ram_of
+from sem_core.model.rank import require_identified
+from sem_core.model.table import Model
+
+_BATCH_CELLS = 200_000
+"""Cells in one array of a batch: enough to hide Python's overhead, and few enough to stay fast."""
+
+
+def fit_covariances(
+    model: Model, covariances: Floats, n: Floats, seeds: Sequence[int], options: FitOptions
+) -> list[Fit]:
+    """Fit subjects x p x p checked covariances (divisor N - 1), ordered as ``model.observed``."""
+    if options.estimator != "ml":  # only the likelihood is sure to reproduce predictors' moments
+        model = model.with_random_predictors()
+    ram = ram_of(model)
+    if ram.df < 0:
+        require_identified(model)
+    size = batch_size(ram, options.starts)
+    batches = (slice(start, start + size) for start in range(0, len(covariances), size))
+    return [
+        fit for b in batches for fit in _fit_batch(ram, covariances[b], n[b], seeds[b], options)
+    ]
+
+
+def batch_size(ram: Ram, points: int) -> int:
+    """How many subjects to take at once when each needs ``points`` descents."""
+    return max(1, _BATCH_CELLS // (points * max(len(ram.free), 2 * ram.size) ** 2))
+
+
+def _fit_batch(
+    ram: Ram, covariances: Floats, n: Floats, seeds: Sequence[int], options: FitOptions
+) -> list[Fit]:
+    normal = options.estimator == "ml" and options.likelihood == "normal"
+    sample = covariances * ((n - 1) / n)[:, None, None] if normal else covariances
+    discrepancy = Discrepancy(rescale(ram, sample), options.estimator)
+    starts = draw_starts(discrepancy.problem, seeds, options.starts)
+    if options.search == "annealing":
+        from sem_core.estimate.annealing import anneal  # SciPy's optimisers are slow to import
+
+        starts = anneal(discrepancy, starts, seeds)
+    with np.errstate(all="ignore"):
+        return _describe(
+            discrepancy, search(discrepancy, starts), sample, n, n if normal else n - 1, options
+        )
+
+
+def _describe(
+    discrepancy: Discrepancy,
+    found: Solutions,
+    sample: Floats,
+    n: Floats,
+    multiplier: Floats,
+    options: FitOptions,
+) -> list[Fit]:
+    problem, ram = discrepancy.problem, discrepancy.problem.ram
+    everyone, p = np.arange(len(problem)), ram.n_observed
+    values = problem.values(found.theta, everyone)
+    implied = ram.implied(values)
+    information = discrepancy(found.theta, everyone).curvature
+    rank = conditioning(information)
+    covariance = parameter_covariance(discrepancy, implied, information, multiplier)
+    covariance[rank.loose.any(axis=1) | ~found.converged] = np.nan
+    standardized, slopes = standardise(ram, values, implied)
+    standardized_se = delta_errors(problem.tie_vector(slopes, everyone), covariance)
+    statistic = np.where(
+        found.converged, chisq_per_observation(discrepancy, implied, found.value), np.nan
+    )
+    indices = fit_indices(discrepancy, implied, statistic, n, multiplier)
+
+    def by_row(by_parameter: Floats) -> Floats:
+        return np.column_stack([by_parameter, np.full(len(problem), np.nan)])[:, ram.slot]
+
+    unit = (problem.unit[:, ram.free] * problem.multiple)[:, np.searchsorted(ram.free, ram.first)]
+    covariance *= outer(unit)
+    estimate = np.where((ram.slot >= 0) | ram.exogenous, values * problem.unit, ram.fixed)
+    se = by_row(np.sqrt(diagonal(covariance)))
+    sigma = implied.covariance[:, :p, :p] * outer(problem.scale[:, :p])
+    finite = np.nan_to_num(values)
+    radius, proper = ram.spectral_radius(finite), admissible(ram, finite)
+    spread, inflation = by_row(found.spread), by_row(rank.inflation)
+    twins = problem.values(found.twin, everyone) * problem.unit
+    columns = np.column_stack(list(indices.values())).tolist()
+
+    fits = []
+    for i in everyone:
+        evidence = Evidence(
+            found.start_values[i] * multiplier[i],
+            int(found.kept[i].sum()),
+            float(found.gradient_size[i]),
+            float(rank.condition[i]),
+            float(radius[i]),
+            spread[i],
+            inflation[i],
+        )
+        twin = twins[i] if np.isfinite(found.twin[i]).any() else None
+        candidate = Candidate(
+            values[i], found.converged[i], found.ran_off[i], proper[i], rank.loose[i], twin
+        )
+        fits.append(
+            Fit(
+                ram.model,
+                options,
+                float(n[i]),
+                estimate[i],
+                se[i],
+                standardized[i],
+                standardized_se[i],
+                covariance[i],
+                sample[i],
+                sigma[i],
+                dict(zip(indices, columns[i], strict=True)),
+                evidence,
+                judge(ram, candidate, evidence),
+            )
+        )
+    return fits

@@ -1,0 +1,80 @@
+"""Sample covariances, and the checks that a matrix must pass before it is fitted."""
+
+from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
+
+from sem_core.arrays import Floats, correlation
+from sem_core.errors import InputError, listing
+
+_SINGULAR = 1e-10
+"""A correlation matrix with an eigenvalue below this is singular to working precision."""
+
+
+def pooled_covariance(blocks: Sequence[Floats], names: Sequence[str]) -> Floats:
+    """The plain covariance of blocks of complete observations x variables, each about its mean.
+
+    The divisor is the number of observations less the number of blocks: N - 1 for one block.
+    """
+    observations = sum(map(len, blocks))
+    if observations - len(blocks) < len(names):
+        cause = f"{observations} observations are too few for {len(names)} variables"
+        raise InputError(cause, code="too_little_data")
+    for block in blocks:
+        require_varying(block, names)
+    centred = np.concatenate([block - block.mean(axis=0) for block in blocks])
+    return check_covariance(centred.T @ centred / (observations - len(blocks)), names)
+
+
+def require_varying(values: Floats, names: Sequence[str]) -> None:
+    """Refuse columns that are incomplete, or constant up to rounding."""
+    missing = (~np.isfinite(values)).sum(axis=0)
+    if missing.any():
+        gaps = [f"'{n}' ({k} of {len(values)})" for n, k in zip(names, missing, strict=True) if k]
+        raise InputError(f"missing values in {listing(gaps)}", code="missing_values")
+    flat = np.ptp(values, axis=0) <= 1e-12 * np.abs(values).max(axis=0)
+    if flat.any():
+        raise InputError(f"no variation in {_named(names, flat)}", code="constant_region")
+
+
+def complete_triangle(matrix: Floats) -> Floats:
+    """Mirror a matrix whose upper or lower triangle was left blank or zero."""
+    for half in (matrix, matrix.T):
+        blank = half[np.triu_indices(len(half), 1)]
+        if (np.isnan(blank) | (blank == 0)).all():
+            return np.tril(half) + np.tril(half, -1).T
+    return matrix
+
+
+def check_covariance(matrix: Floats, names: Sequence[str]) -> Floats:
+    """Return the matrix if it is a usable covariance; otherwise name what is wrong."""
+    if not np.isfinite(matrix).all():
+        where = _named(names, ~np.all(np.isfinite(matrix), axis=0))
+        raise InputError(f"the covariance has missing values for {where}", code="missing_values")
+    if (flat := matrix.diagonal() <= 0).any():
+        cause = f"the variance of {_named(names, flat)} is not positive"
+        raise InputError(cause, code="constant_region")
+    scaled = correlation(matrix)
+    gap = np.abs(scaled - scaled.T)
+    if gap.max() > 1e-6:
+        i, j = divmod(int(gap.argmax()), len(gap))
+        raise InputError(
+            f"the covariance is not symmetric: '{names[i]}' with '{names[j]}' is "
+            f"{matrix[i, j]:g} on one side and {matrix[j, i]:g} on the other",
+            fix="Correct it, or give one triangle only.",
+            code="bad_covariance",
+        )
+    eigenvalues, vectors = np.linalg.eigh(scaled)
+    if eigenvalues[0] < _SINGULAR:
+        culprits = _named(names, np.abs(vectors[:, 0]) > 0.1 * np.abs(vectors[:, 0]).max())
+        if eigenvalues[0] < -1e-8:
+            cause = f"the covariance is not positive definite: no data can give it for {culprits}"
+            raise InputError(cause, code="bad_covariance")
+        cause = f"{culprits} are copies or exact combinations of each other"
+        raise InputError(cause, code="collinear_regions")
+    return (matrix + matrix.T) / 2
+
+
+def _named(names: Sequence[str], marked: np.ndarray) -> str:
+    return listing(f"'{name}'" for name in compress(names, marked))

@@ -1,0 +1,99 @@
+"""Standardised estimates, standard errors, and how well the data determine each parameter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sem_core.arrays import Bools, Floats, Ints, correlation, diagonal, inverse, total
+from sem_core.estimate.discrepancy import Discrepancy
+from sem_core.model.ram import Implied, Ram
+
+_RANK_TOLERANCE = 1e-10
+"""An eigenvalue of the information, scaled to a unit diagonal, below which it counts as zero."""
+
+
+@dataclass(frozen=True)
+class Conditioning:
+    """What the expected information says about identification, for each subject."""
+
+    condition: Floats
+    """The ratio of its largest to its smallest eigenvalue, after scaling to a unit diagonal."""
+    loose: Bools
+    """The free parameters in its null space."""
+    inflation: Floats
+    """Each free parameter's error, over what it would be if all others were known."""
+
+
+def conditioning(information: Floats) -> Conditioning:
+    """Judge the rank of subjects x free x free information matrices."""
+    count, q = information.shape[:2]
+    if not q:
+        return Conditioning(np.ones(count), np.zeros((count, 0), dtype=bool), np.zeros((count, 0)))
+    # Scaling would turn a parameter with no effect at all into rounding noise of size 1.
+    idle = diagonal(information) < 1e-16 * np.median(diagonal(information), axis=1, keepdims=True)
+    scaled = np.where(idle[:, :, None] | idle[:, None], 0.0, correlation(information))
+    eigenvalues, vectors = np.linalg.eigh(np.nan_to_num(scaled, posinf=0, neginf=0))
+    null = eigenvalues < _RANK_TOLERANCE
+    singular = null.any(axis=1)
+    safe = np.where(null, np.nan, eigenvalues)
+    return Conditioning(
+        condition=np.where(singular, np.inf, safe[:, -1] / safe[:, 0]),
+        loose=total(vectors**2 * null[:, None]) > 1e-6,
+        inflation=np.sqrt(total(vectors**2 / safe[:, None])),
+    )
+
+
+def moment_covariance(sigma: Floats, cells: tuple[Ints, Ints] | None = None) -> Floats:
+    """N times the normal-theory covariance of the distinct sample covariances, or of ``cells``."""
+    i, j = cells or np.triu_indices(sigma.shape[1])
+    rows_i, rows_j = sigma.take(i, axis=1), sigma.take(j, axis=1)
+    return rows_i.take(i, axis=2) * rows_j.take(j, axis=2) + rows_i.take(j, axis=2) * rows_j.take(
+        i, axis=2
+    )
+
+
+def parameter_covariance(
+    discrepancy: Discrepancy, implied: Implied, information: Floats, n: Floats
+) -> Floats:
+    """The covariance of the free parameters: inverse information, or a sandwich for ULS."""
+    problem = discrepancy.problem
+    bread = inverse(information)
+    if discrepancy.function != "uls":
+        return 2 * bread / n[:, None, None]
+    everyone, p = np.arange(len(problem)), problem.ram.n_observed
+    sigma = implied.covariance[:, :p, :p]
+    i, j = np.triu_indices(p)
+    weight = diagonal(discrepancy.weight(sigma, everyone))
+    delta = problem.tie_vector(problem.ram.jacobian(implied), everyone)
+    influence = 2 * (weight.take(i, axis=1) * weight.take(j, axis=1))[:, :, None] * delta @ bread
+    return influence.mT @ moment_covariance(sigma) @ influence / n[:, None, None]
+
+
+def standardise(ram: Ram, values: Floats, implied: Implied) -> tuple[Floats, Floats]:
+    """Each table row on lavaan's ``std.all`` scale, and its derivatives by the free rows.
+
+    A path is rescaled by the implied deviations at its ends and a variance by the implied
+    variance, while a covariance becomes the correlation of the two residuals.
+    """
+    own = np.eye(len(ram.row))[:, ram.free]
+    u, v = ram.factors(implied)
+    by_variable = np.flatnonzero(ram.is_variance)[np.argsort(ram.row[ram.is_variance])]
+    # The variances that rescale: first the implied ones, then the residual ones.
+    variances = np.concatenate([diagonal(implied.covariance), values[:, by_variable]], axis=1)
+    slopes = np.concatenate([2 * u * v, np.broadcast_to(own[by_variable], u.shape)], axis=1)
+    shift = ram.size * ~(ram.is_path | ram.is_variance)
+    first, second = ram.row + shift, ram.column + shift
+    power = np.where(ram.is_path, 0.5, -0.5)
+
+    with np.errstate(all="ignore"):
+        usable = np.where(variances > 0, variances, np.nan)
+        relative = slopes / usable[:, :, None]
+        factor = usable.take(second, axis=1) ** power / np.sqrt(usable.take(first, axis=1))
+        change = power[:, None] * relative.take(second, axis=1) - 0.5 * relative.take(first, axis=1)
+        standardized = np.where(values == 0, 0.0, values * factor)
+        return standardized, own * factor[:, :, None] + standardized[:, :, None] * change
+
+
+def delta_errors(jacobian: Floats, covariance: Floats) -> Floats:
+    """Standard errors of functions of the free parameters, by the delta method."""
+    return np.sqrt(total((jacobian @ covariance) * jacobian).clip(0))

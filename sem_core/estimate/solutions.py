@@ -1,0 +1,128 @@
+"""From many starts to one solution a subject, with the evidence for and against it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sem_core.arrays import Bools, Floats, correlation
+from sem_core.estimate.discrepancy import Discrepancy
+from sem_core.estimate.optimiser import FINE, GRADIENT_TOLERANCE, ROUGH, Descent, minimise
+from sem_core.estimate.problem import Problem
+from sem_core.model.mirrors import canonical
+from sem_core.model.ram import Ram
+
+SAME_PATH = 1e-3
+"""Two starts agree on a parameter within this, in rescaled (about standardised) units."""
+_SAME_MINIMUM = 1e-8
+RUNAWAY = 100.0
+"""A path of this size, in rescaled units, is taken to be on its way to infinity."""
+_FAR, _RIVAL = 8.0, 0.2
+"""A start that is past the first size, and this far above the lowest value, is given up."""
+
+
+@dataclass(frozen=True)
+class Solutions:
+    """Every array has one entry a subject along its first axis."""
+
+    theta: Floats
+    value: Floats
+    gradient_size: Floats
+    converged: Bools
+    ran_off: Bools
+    """The lowest value was reached by a start whose parameters grew without bound."""
+    start_values: Floats
+    """The minimum that each start reached; NaN if it did not converge."""
+    kept: Bools
+    """The starts that reached the best minimum, less the discarded twins."""
+    spread: Floats
+    """The range of each free parameter among the kept starts."""
+    twin: Floats
+    """A discarded solution of equal fit, unstable or inadmissible; NaN if none was found."""
+
+
+def bounds(problem: Problem, size: float) -> Floats:
+    """Where each subject's free parameters count as running off: about ``size`` if it is a path."""
+    ram = problem.ram
+    stretch = np.abs(problem.fixed).max(axis=1, keepdims=True).clip(1) ** 2
+    return stretch * np.where(ram.is_path[ram.first] | bool(ram.model.latent), size, size**2)
+
+
+def search(discrepancy: Discrepancy, starts: Floats) -> Solutions:
+    """Descend from subjects x starts x free parameters, and choose each subject's best end."""
+    problem, everyone = discrepancy.problem, np.arange(len(starts))
+    ends = _descend(discrepancy, starts)
+    theta, reached = ends.theta, np.nan_to_num(ends.value, nan=np.inf)
+    lowest = reached.min(axis=1, keepdims=True)
+    best = ends.converged & (reached <= lowest + _SAME_MINIMUM * (1 + np.abs(lowest)))
+    kept = _prefer_proper(problem, theta, best)
+    found = np.any(kept, axis=1)
+    # The best-polished of the kept ends; or, with no minimum, the lowest point reached.
+    choice = np.where(
+        found, np.where(kept, ends.gradient_size, np.inf).argmin(axis=1), reached.argmin(axis=1)
+    )
+
+    high = np.where(kept[:, :, None], theta, -np.inf).max(axis=1)
+    low = np.where(kept[:, :, None], theta, np.inf).min(axis=1)
+    twins = best & ~kept
+    return Solutions(
+        theta=theta[everyone, choice],
+        value=ends.value[everyone, choice],
+        gradient_size=ends.gradient_size[everyone, choice],
+        converged=found & (ends.gradient_size[everyone, choice] < GRADIENT_TOLERANCE),
+        ran_off=ends.ran_off[everyone, choice],
+        start_values=np.where(ends.converged, reached, np.nan),
+        kept=kept,
+        spread=np.where(found[:, None], high - low, np.nan),
+        twin=np.where(twins.any(axis=1)[:, None], theta[everyone, twins.argmax(axis=1)], np.nan),
+    )
+
+
+def _descend(discrepancy: Discrepancy, starts: Floats) -> Descent:
+    """Take every start most of the way, then finish those that could change the verdict.
+
+    Those are the lowest, and its rivals: ends that lie elsewhere, and either are about as low or
+    have not settled and are not far above. The arrays are subjects x starts.
+    """
+    problem, (n, count, q) = discrepancy.problem, starts.shape
+    subjects = np.arange(n).repeat(count)
+    ends = minimise(
+        discrepancy, starts.reshape(n * count, q), subjects, bounds(problem, _FAR), ROUGH
+    )
+    ends.theta[:] = canonical(problem.ram, ends.theta)
+    reached = np.nan_to_num(ends.value, nan=np.inf)
+    lowest = (reached.reshape(n, count).argmin(axis=1) + np.arange(n) * count)[subjects]
+    elsewhere = np.any(np.abs(ends.theta - ends.theta[lowest]) > SAME_PATH / 3, axis=1)
+    margin = np.where(ends.converged, 1e-4, _RIVAL)
+    rival = (elsewhere | ~ends.converged) & (reached < reached[lowest] + margin)
+    rows = np.flatnonzero(rival | (lowest == np.arange(n * count)))
+
+    finished = minimise(
+        discrepancy, ends.theta[rows], subjects[rows], bounds(problem, RUNAWAY), FINE
+    )
+    finished.theta[:] = canonical(problem.ram, finished.theta)
+    for whole, part in zip(vars(ends).values(), vars(finished).values(), strict=True):
+        whole[rows] = part
+    return Descent(*(part.reshape(n, count, *part.shape[1:]) for part in vars(ends).values()))
+
+
+def admissible(ram: Ram, values: Floats) -> Bools:
+    """Whether each point's residual variances and covariances could be those of real data."""
+    positive = np.all(values[:, ram.is_variance] >= -1e-9, axis=1)
+    if (ram.is_path | ram.is_variance).all():
+        return positive
+    return positive & (np.linalg.eigvalsh(correlation(ram.residuals(values)))[:, 0] >= -1e-8)
+
+
+def _prefer_proper(problem: Problem, theta: Floats, best: Bools) -> Bools:
+    """Among equally good ends keep the stable ones, and among those the admissible ones."""
+    first = theta[np.arange(len(theta)), best.argmax(axis=1)]
+    differ = (best & (np.abs(theta - first[:, None]) > SAME_PATH).any(axis=2)).any(axis=1)
+    subjects, runs = np.nonzero(best & differ[:, None])
+    if not subjects.size:
+        return best
+    values = problem.values(theta[subjects, runs], subjects)
+    merit = best * 1
+    merit[subjects, runs] += 2 * (problem.ram.spectral_radius(values) < 1) + admissible(
+        problem.ram, values
+    )
+    return best & (merit == merit.max(axis=1, keepdims=True))
