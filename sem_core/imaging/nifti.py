@@ -1,0 +1,143 @@
+"""NIfTI images: headers are checked first, and voxels are streamed a volume at a time."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+import nibabel as nib
+import numpy as np
+from isal import igzip, isal_zlib
+from nibabel.spatialimages import HeaderDataError
+from nibabel.wrapstruct import WrapStructError
+
+from sem_core.arrays import Floats, Ints
+from sem_core.errors import InputError
+from sem_core.tables.files import read_bytes
+
+MAX_VOXELS = 512**3
+MAX_VOLUMES = 100_000
+_GZIP = b"\x1f\x8b"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Where an image's voxels lie. They are numbered as stored, the first axis fastest."""
+
+    shape: tuple[int, int, int]
+    affine: Floats
+    """From voxel indices to millimetres."""
+
+    def number(self, indices: Ints) -> Ints:
+        """The sorted numbers of those of points x 3 voxel indices that lie inside the image."""
+        inside = indices[((indices >= 0) & (indices < self.shape)).all(axis=1)]
+        return np.sort(np.ravel_multi_index(tuple(inside.T), self.shape, order="F"))
+
+
+@dataclass(frozen=True)
+class Image:
+    """A NIfTI-1 or NIfTI-2 file whose header is sound."""
+
+    path: Path
+    grid: Grid
+    volumes: int
+    dtype: np.dtype
+    offset: int
+    slope: float
+    intercept: float
+
+    def stream(self) -> Iterator[np.ndarray]:
+        """Each volume's stored values, flat and unscaled."""
+        size = int(np.prod(self.grid.shape)) * self.dtype.itemsize
+        with _opened(self.path) as file:
+            file.seek(self.offset)
+            for volume in range(self.volumes):
+                if len(content := file.read(size)) < size:
+                    raise EOFError(f"it ends in volume {volume + 1} of {self.volumes}")
+                yield np.frombuffer(content, self.dtype)
+            file.read(1)  # reaching the end makes gzip compare its checksum
+
+    def sample(self, voxels: Ints) -> Floats:
+        """Volumes x the numbered voxels. Memory grows with these, not with the image."""
+        values = np.empty((self.volumes, len(voxels)))
+        for index, volume in enumerate(self.stream()):
+            values[index] = volume[voxels]
+        values *= self.slope
+        values += self.intercept
+        return values
+
+    def single_volume(self) -> Floats:
+        """The values of a 3D image, as an array of its shape."""
+        if self.volumes != 1:
+            raise InputError(
+                f"expected a 3D image, but it has {self.volumes} volumes", str(self.path)
+            )
+        (stored,) = self.stream()
+        return (stored * np.float64(self.slope) + self.intercept).reshape(
+            self.grid.shape, order="F"
+        )
+
+
+def open_image(path: Path) -> Image:
+    """Read and check the header alone."""
+    with _opened(path) as file:
+        block = file.read(540)
+    kinds = {b"n+1": (nib.Nifti1Header, block[344:347]), b"n+2": (nib.Nifti2Header, block[4:7])}
+    kind = next((kind for magic, (kind, found) in kinds.items() if magic == found), None)
+    if kind is None:
+        fix = "If it is a git-annex or Git LFS pointer, fetch the content."
+        raise InputError("this is not a single-file NIfTI image", str(path), fix, "damaged_file")
+    try:
+        header = kind(block[: kind.sizeof_hdr], check=False)
+        shape, dtype, affine = (
+            header.get_data_shape(),
+            header.get_data_dtype(),
+            header.get_best_affine(),
+        )
+        slope, intercept = header.get_slope_inter()
+    except (HeaderDataError, WrapStructError, KeyError, ValueError) as error:
+        raise InputError(
+            f"the header is damaged ({error})", str(path), code="damaged_file"
+        ) from None
+
+    x, y, z, volumes, *rest = (*map(int, shape), 1, 1, 1, 1)
+    if min(shape, default=0) < 1 or max(rest, default=1) > 1 or dtype.kind not in "iuf":
+        cause = f"expected a 3D or 4D image of real numbers, but it is {shape} of {dtype}"
+        raise InputError(cause, str(path), code="damaged_file")
+    if x * y * z > MAX_VOXELS or volumes > MAX_VOLUMES:
+        cause = f"{shape} is over the limit of {MAX_VOXELS:,} voxels and {MAX_VOLUMES:,} volumes"
+        raise InputError(cause, str(path), code="too_large")
+    if not np.isfinite(affine).all() or abs(np.linalg.det(affine)) < 1e-9:
+        raise InputError(
+            "the header's affine places no voxel in space", str(path), code="damaged_file"
+        )
+    offset = max(int(header.get_data_offset()), kind.single_vox_offset)
+    return Image(
+        path, Grid((x, y, z), affine), volumes, dtype, offset, slope or 1.0, intercept or 0.0
+    )
+
+
+def open_bold(path: Path) -> Image:
+    """Like ``open_image``, for an image that must be a time series."""
+    image = open_image(path)
+    if image.volumes == 1:
+        fix = "Give the 4D series, not a mean or reference image."
+        raise InputError("this is a 3D image with no time axis", str(path), fix, "damaged_file")
+    return image
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[IO[bytes]]:
+    """Open by content, whatever the name says, and name the cause if the data break off."""
+    compressed = read_bytes(path, first=2) == _GZIP
+    try:
+        with igzip.open(path, "rb") if compressed else path.open("rb") as file:
+            yield file
+    except EOFError as error:
+        cause = f"the file is truncated ({error})"
+        raise InputError(cause, str(path), "Copy it again.", "damaged_file") from None
+    except (igzip.BadGzipFile, isal_zlib.error, zlib.error) as error:  # type: ignore[misc]
+        cause = f"the compressed data are damaged ({error})"
+        raise InputError(cause, str(path), "Copy it again.", "damaged_file") from None

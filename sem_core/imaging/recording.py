@@ -1,0 +1,44 @@
+"""What extraction gives: the region series of one subject, run by run."""
+
+from dataclasses import dataclass, field
+
+from sem_core.arrays import Floats, Ints
+from sem_core.errors import InputError
+
+
+@dataclass(frozen=True)
+class RegionQuality:
+    """How one region was sampled from one image."""
+
+    region: str
+    voxels: int
+    """The finite, varying voxels that were used."""
+    coverage: float
+    """Their share of the voxels that the whole region would have on this grid."""
+    explained: float
+    """The share of their variance that the summary series explains."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """One continuous acquisition, or the part of it that belongs to one condition."""
+
+    label: str
+    regions: tuple[str, ...]
+    values: Floats
+    """Kept volumes x regions."""
+    volumes: Ints
+    """The index of each kept volume in the acquisition. Gaps are volumes left out."""
+    dof: float
+    """The degrees of freedom that cleaning left; the number of volumes if there was none."""
+    faults: dict[str, InputError] = field(default_factory=dict)
+    """The regions that could not be sampled, whose columns are NaN, and why."""
+    quality: tuple[RegionQuality, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def select(self, regions: tuple[str, ...]) -> Floats:
+        """The columns of these regions; raises the fault of any that has one."""
+        for name in regions:
+            if name in self.faults:
+                raise self.faults[name]
+        return self.values[:, [self.regions.index(name) for name in regions]]

@@ -1,0 +1,1 @@
+"""The one table reader and writer. ``grid`` finds the cells for ``records`` and ``numbers``."""

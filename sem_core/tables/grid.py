@@ -1,0 +1,139 @@
+"""From a delimited text file or a workbook to rows of text cells."""
+
+import csv
+import io
+import re
+import sys
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree.ElementTree import ParseError
+from zipfile import BadZipFile
+
+from sem_core.errors import InputError
+from sem_core.tables.files import MAX_TEXT_BYTES, decode, read_bytes
+
+MAX_CELLS = 20_000_000
+MISSING = frozenset(
+    {"", "n/a", "N/A", "NA", "na", "NaN", "nan", "NAN", "#N/A", "NULL", "null", "."}
+)
+_SPACES = " "
+_COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
+
+
+@dataclass(frozen=True)
+class Row:
+    """The cells of one line that is not blank."""
+
+    line: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> int:
+        return len(self.cells) - self.cells.count("")
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith("#") and self.cells[0] not in MISSING
+
+
+def read_grid(
+    path: Path, lone_column: str | None = None, delimiter: str | None = None
+) -> list[Row]:
+    """The rows of a table, trimmed. A line that is just ``lone_column`` heads a list, not cut up.
+
+    A ``delimiter`` is given for tables that we wrote ourselves, which no size limit applies to.
+    """
+    content = read_bytes(path, sys.maxsize if delimiter else MAX_TEXT_BYTES)
+    if content.startswith(b"PK\x03\x04"):
+        lines = _workbook_lines(content, path)
+    elif content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("this is an old Excel workbook", str(path), "Save it as .xlsx or .csv.")
+    else:
+        lines = _text_lines(decode(content, path), path, lone_column, delimiter)
+    rows, size = [], 0
+    for line, cells in lines:
+        if (size := size + len(cells)) > MAX_CELLS and not delimiter:
+            raise InputError(f"the table has over {MAX_CELLS:,} cells", str(path), code="too_large")
+        if any(cells := list(map(str.strip, cells))):
+            rows.append(Row(line, cells))
+    if not rows:
+        raise InputError("the file holds no table", str(path), code="damaged_file")
+    return rows
+
+
+def unguard(cell: str) -> str:
+    """Take off the apostrophe that keeps a spreadsheet from reading text as a formula."""
+    return cell[1:] if re.match(r"'+[-=+@]", cell) else cell
+
+
+def _text_lines(
+    text: str, path: Path, lone_column: str | None, delimiter: str | None
+) -> Iterable[tuple[int, list[str]]]:
+    if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's own hint
+        delimiter, text = declared[1], "\n" + text[declared.end() :]
+    elif delimiter is None:
+        sample = [line for line in text[:300_000].split("\n")[:400] if line.strip()]
+        lone = lone_column is not None and lone_column in (line.strip('" ') for line in sample[:10])
+        delimiter = "\t" if lone else _delimiter([line for line in sample if line[0] != "#"][:40])
+    if delimiter == _SPACES:
+        text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
+    text = (
+        re.sub(r'(?m)^#.*".*$', lambda line: line[0].replace('"', ""), text)
+        if "#" in text
+        else text
+    )
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=False)
+    start = 1
+    try:
+        for cells in reader:
+            if reader.line_num > start and any(
+                cell.count("\n") and cell.count(delimiter) > len(cells) for cell in cells
+            ):
+                raise csv.Error("a quote is never closed")
+            yield start, cells
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"cannot read the table ({error})", f"{path}, line {start}", code="damaged_file"
+        ) from None
+
+
+def _delimiter(lines: Sequence[str]) -> str:
+    """The mark that most lines hold outside quotes; spaces if none does."""
+    bare = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines]
+    hits = {mark: sum(mark in line for line in bare) for mark in "\t;,|"}
+    best = max(hits, key=lambda mark: hits[mark])
+    if not bare or hits[best] * 2 < len(bare):
+        return _SPACES
+    words = bare[-1].split()
+    spaced = len(words) > 1 and all(_COMMA_NUMBER.fullmatch(word) for word in words)
+    return _SPACES if best == "," and spaced else best
+
+
+def _workbook_lines(content: bytes, path: Path) -> Iterable[tuple[int, list[str]]]:
+    import openpyxl  # slow to import, and rarely needed
+
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        used = [
+            s for s in book.worksheets if any(any(v is not None for v in row) for row in s.values)
+        ]
+        if len(used) > 1:
+            cause = f"the workbook has several sheets ({', '.join(sheet.title for sheet in used)})"
+            raise InputError(cause, str(path), "Save the one you mean as a file of its own.")
+        for line, cells in enumerate(used[0].iter_rows() if used else (), start=1):
+            yield line, [_cell_text(cell.value, cell.number_format) for cell in cells]
+    except (BadZipFile, KeyError, OSError, ParseError) as error:
+        raise InputError(
+            f"cannot read it as a workbook ({error})", str(path), code="damaged_file"
+        ) from None
+
+
+def _cell_text(value: object, number_format: str | None) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, int) and re.fullmatch("0+", number_format or ""):  # 7, shown as 007
+        return str(value).zfill(len(number_format or ""))
+    return unicodedata.normalize("NFC", str(value))

@@ -1,0 +1,197 @@
+"""Tables of numbers: time series, covariances, observations."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain, dropwhile, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from sem_core.arrays import Floats
+from sem_core.errors import InputError
+from sem_core.tables.grid import MISSING, Row, read_grid, unguard
+
+_NUMBER = re.compile(
+    r"[-+\u2212]?((\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII
+)
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ",."}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A matrix, with whatever names its file gives to columns and rows."""
+
+    values: Floats
+    columns: tuple[str, ...] | None
+    rows: tuple[str, ...] | None
+
+
+def read_numbers(path: Path, names: Sequence[str] = (), triangle: bool = False) -> Numbers:
+    """Read a table of numbers, below any title, comments and header.
+
+    ``names`` are the labels that the caller looks for. They let a header that is made of numbers,
+    or stands behind ``#``, be told from data. A ``triangle`` may have rows of unequal length.
+    """
+    grid = read_grid(path)
+    start = _first_data_row(grid, names, triangle)
+    if start is None:
+        raise InputError("found no rows of numbers", str(path), code="damaged_file")
+    body = [row for row in grid[start:] if not row.is_comment]
+    # The line above the data is its header if it is about as wide; anything else is a title.
+    header = _header(grid[:start], max(row.filled for row in body), names)
+
+    first = [row.cells[0] for row in body]
+    labelled = all(first) and (
+        sum(map(_is_text, first)) * 2 > len(first) or _lists(first, names, header)
+    )
+    cells = [row.cells[labelled:] for row in body]
+    width = max(_extent(row) for row in cells)
+    if header is not None:
+        if labelled and (len(header) > width or not header[0]):
+            header = header[1:]
+        elif len(header) == width - 1 and first == [str(i + 1) for i in range(len(first))]:
+            header = ["", *header]  # R writes row numbers under no heading
+        if len(header) < width:
+            line = next(
+                row.line for row, own in zip(body, cells, strict=True) if _extent(own) > len(header)
+            )
+            cause = f"the row has more cells than the header's {len(header)}"
+            raise InputError(cause, f"{path}, line {line}", code="damaged_file")
+        width = len(header)
+
+    lines = [row.line for row in body]
+    values = to_numbers(_rectangle(cells, width, triangle, lines, path), lines, header, path)
+    return Numbers(
+        values, tuple(header) if header else None, tuple(map(unguard, first)) if labelled else None
+    )
+
+
+def to_numbers(
+    cells: list[list[str]], lines: Sequence[int], columns: Sequence[str] | None, path: Path
+) -> Floats:
+    """Convert rows of cells, with decimal points or commas. Missing values become NaN."""
+    joined = "\t".join(map("\t".join, cells))
+    if "_" not in joined:  # Python would read 1_2 as twelve
+        try:
+            if MISSING.isdisjoint(chain.from_iterable(cells)):
+                return np.array(cells, dtype=float)
+            return np.array(
+                [["nan" if cell in MISSING else cell for cell in row] for row in cells], dtype=float
+            )
+        except ValueError:
+            pass
+    comma = "," in joined and _has_decimal_comma([cell for row in cells for cell in row], path)
+    values = np.full((len(cells), len(cells[0])), np.nan)
+    for i, row in enumerate(cells):
+        for j, cell in enumerate(row):
+            if cell not in MISSING:
+                number = _number(cell, comma)
+                if number is None:
+                    column = f"'{columns[j]}'" if columns and columns[j] else j + 1
+                    where = f"{path}, line {lines[i]}, column {column}"
+                    raise InputError(f"'{cell[:40]}' is not a number", where, code="damaged_file")
+                values[i, j] = number
+    return values
+
+
+def _number(cell: str, decimal_comma: bool) -> float | None:
+    if not _NUMBER.fullmatch(cell):
+        return None
+    point, group = ",." if decimal_comma else ".,"
+    whole, found, fraction = cell.replace("\u2212", "-").partition(point)
+    if group in whole and _GROUPED[group].fullmatch(whole):
+        whole = whole.replace(group, "")
+    if group in whole + fraction:
+        return None
+    try:
+        return float(f"{whole}.{fraction}" if found else whole)
+    except ValueError:
+        return None
+
+
+def _has_decimal_comma(cells: Sequence[str], path: Path) -> bool:
+    marked = [cell for cell in cells if ("," in cell or "." in cell) and _NUMBER.fullmatch(cell)]
+    for cell in marked:
+        as_comma, as_point = _number(cell, True), _number(cell, False)
+        if (as_comma is None) != (as_point is None):
+            return as_point is None
+    if example := next((cell for cell in marked if "," in cell), None):
+        raise InputError(
+            f"cannot tell whether the comma in '{example}' marks decimals or thousands",
+            str(path),
+            "Save the numbers with a decimal point and no thousands separator.",
+        )
+    return False
+
+
+def _is_text(cell: str) -> bool:
+    return cell not in MISSING and not _NUMBER.fullmatch(cell)
+
+
+def _first_data_row(grid: Sequence[Row], names: Sequence[str], triangle: bool) -> int | None:
+    """Below the row that names what we look for; failing that, the first row of numbers."""
+    named = (i + 1 for i, row in enumerate(grid[:50]) if _is_header(row, names))
+    below = next(named, 0)
+    rows = [i for i in range(below, len(grid)) if not grid[i].is_comment]
+    if not below:
+        rows = list(dropwhile(lambda i: not _is_data(grid[i]), rows))
+        # Rising whole numbers over rows that are not whole are codes or column numbers.
+        rising = len(rows) > 2 and not triangle and _rises(grid[rows[0]])
+        if rising and not any(all(map(str.isdigit, grid[i].cells[1:])) for i in rows[1:]):
+            return rows[1]
+    return rows[0] if rows else None
+
+
+def _is_header(row: Row, names: Sequence[str]) -> bool:
+    found = set(names).intersection(row.cells[1:])
+    return any(map(_is_text, found)) or (len(names) > 1 and set(names) <= set(row.cells))
+
+
+def _is_data(row: Row) -> bool:
+    """Mostly numbers, after a label perhaps; or nothing but missing values."""
+    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in row.cells)
+    return numbers > sum(map(_is_text, row.cells[1:])) or not any(map(_is_text, row.cells))
+
+
+def _rises(row: Row) -> bool:
+    cells = row.cells[not row.cells[0].isdecimal() : _extent(row.cells)]
+    if len(cells) < 2 or not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
+        return False
+    return all(int(first) < int(second) for first, second in pairwise(cells))
+
+
+def _header(above: Sequence[Row], width: int, names: Sequence[str]) -> list[str] | None:
+    for row in reversed(above):
+        cells = [unguard(cell) for cell in row.cells[: _extent(row.cells)]]
+        if row.is_comment:
+            cells = [name for cell in cells if (name := cell.lstrip("# "))]
+        if set(names) & set(cells) or (
+            not row.is_comment and sum(map(bool, cells)) >= max(width - 1, min(width, 2))
+        ):
+            return cells
+    return None
+
+
+def _lists(first: Sequence[str], names: Sequence[str], header: Sequence[str] | None) -> bool:
+    """Whether the first column holds labels that look like numbers."""
+    return len(names) > 1 and set(names) <= set(first) and not (header and header[0] in names)
+
+
+def _extent(cells: Sequence[str]) -> int:
+    """The length of a row without its trailing separators."""
+    return next((i + 1 for i in reversed(range(len(cells))) if cells[i]), 0)
+
+
+def _rectangle(
+    cells: list[list[str]], width: int, triangle: bool, lines: Sequence[int], path: Path
+) -> list[list[str]]:
+    if triangle and [len(row) for row in cells] == list(range(width, 0, -1)):
+        return [[""] * (width - len(row)) + row for row in cells]
+    for line, row in zip(lines, cells, strict=True):
+        if len(row) < width and not triangle:
+            cause = f"the row has {len(row)} cells where the table has {width}"
+            raise InputError(
+                cause, f"{path}, line {line}", "Was the file cut short?", "damaged_file"
+            )
+    return [row[:width] + [""] * (width - len(row)) for row in cells]

@@ -1,0 +1,59 @@
+"""Tidy TSV, with ``n/a`` for missing values and a JSON sidecar that explains each column."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from sem_core.tables.files import write_text
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write rows under a header. Numbers keep 12 digits; text can never run as a formula."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, delimiter="\t", lineterminator="\n")
+    writer.writerow(map(_cell, columns))
+    writer.writerows(map(_cell, row) for row in rows)
+    write_text(path, buffer.getvalue())
+
+
+def write_described(
+    path: Path, columns: Mapping[str, str], rows: Iterable[Mapping[str, Any]]
+) -> None:
+    """Write a table of the described columns, and its sidecar. A row may lack some columns."""
+    write_table(path, list(columns), ([row.get(name) for name in columns] for row in rows))
+    write_json(
+        path.with_suffix(".json"), {name: {"Description": text} for name, text in columns.items()}
+    )
+
+
+def write_json(path: Path, content: Any) -> None:
+    """Write strict JSON."""
+    write_text(path, json_text(content))
+
+
+def json_text(content: Any) -> str:
+    """Strict JSON: what is not a finite number becomes ``null``."""
+    return json.dumps(_finite(content), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return "n/a" if math.isnan(value) else f"{value:.12g}"
+    if isinstance(value, str):
+        return f"'{value}" if re.match(r"'*[-=+@]", value) else value or "n/a"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "n/a" if value is None else str(value)
+
+
+def _finite(content: Any) -> Any:
+    if isinstance(content, Mapping):
+        return {key: _finite(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [_finite(value) for value in content]
+    return None if isinstance(content, float) and not math.isfinite(content) else content

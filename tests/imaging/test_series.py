@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.signal import lfilter
+from statsmodels.tsa.stattools import acf
+
+from sem_core import InputError
+from sem_core.imaging.effective import effective_size
+from sem_core.imaging.series import read_series, series_run
+
+SERIES = [[1.5, 2.5], [3.5, 0.5], [4.5, 9.5], [0.1, 0.2]]
+
+
+@pytest.mark.parametrize(
+    ("text", "regions", "names"),
+    [
+        ("B,A\n2.5,1.5\n0.5,3.5\n9.5,4.5\n0.2,0.1", "AB", None),
+        (",A,B\n0,1.5,2.5\n1,3.5,0.5\n2,4.5,9.5\n3,0.1,0.2", "AB", None),
+        ('"A" "B"\n"1" 1.5 2.5\n"2" 3.5 0.5\n"3" 4.5 9.5\n"4" 0.1 0.2', "AB", None),
+        ("A,1.5,3.5,4.5,0.1\nB,2.5,0.5,9.5,0.2", "AB", None),
+        ("region,1,2,3,4\nA,1.5,3.5,4.5,0.1\nB,2.5,0.5,9.5,0.2", "AB", None),
+        (",0,1,2,3\nA,1.5,3.5,4.5,0.1\nB,2.5,0.5,9.5,0.2", "AB", None),
+        ("1.5,3.5,4.5,0.1\n2.5,0.5,9.5,0.2", "AB", "AB"),
+        ("# made by hand\n 1.5 2.5\n 3.5 0.5\n# half way\n 4.5 9.5\n 0.1 0.2", "AB", "AB"),
+        ("0,1\n1.5,2.5\n3.5,0.5\n4.5,9.5\n0.1,0.2", "AB", "AB"),
+        ("V1,V2\n1.5,2.5\n3.5,0.5\n4.5,9.5\n0.1,0.2", "AB", "AB"),
+        ("1,1.5,2.5\n2,3.5,0.5\n3,4.5,9.5\n4,0.1,0.2", "AB", "AB"),
+        ("#2001\t#2002\n1.5\t2.5\n3.5\t0.5\n4.5\t9.5\n0.1\t0.2", ["2001", "2002"], None),
+        ("2001\t2002\n1.5\t2.5\n3.5\t0.5\n4.5\t9.5\n0.1\t0.2", ["2001", "2002"], None),
+        ("2001\t2002\n1.5\t2.5\n3.5\t0.5\n4.5\t9.5\n0.1\t0.2", "AB", "AB"),
+    ],
+)
+def test_layouts(tmp_path, text, regions, names):
+    path = tmp_path / "s.txt"
+    path.write_text(text)
+    run = series_run(
+        path, "", tuple(regions), *read_series(path, list(regions), names and list(names))
+    )
+    assert run.values.tolist() == SERIES
+
+
+def test_a_square_table_needs_its_orientation_said(tmp_path):
+    (tmp_path / "s.txt").write_text("1.5 2\n3 4")
+    with pytest.raises(InputError, match="regions_in"):
+        read_series(tmp_path / "s.txt", ["A"], ["A", "B"])
+    assert read_series(tmp_path / "s.txt", ["A"], ["A", "B"], "rows")[0].tolist() == [
+        [1.5, 3],
+        [2, 4],
+    ]
+
+
+def autoregressive(volumes, seed=0):
+    return lfilter([1], [1, -0.7], np.random.default_rng(seed).normal(size=(volumes, 3)), axis=0)
+
+
+def test_effective_size_is_bartletts():
+    series = autoregressive(156)
+    a, b, c = (acf(column, nlags=31)[1:] for column in series.T)
+    expected = 156 / np.mean([1 + 2 * a @ b, 1 + 2 * a @ c, 1 + 2 * b @ c])
+    assert effective_size([series], [np.arange(156)]) == approx(expected)
+
+
+def test_lags_bridge_neither_runs_nor_gaps():
+    series = autoregressive(200)
+    assert effective_size([series, series + 50], [np.arange(200)] * 2) == approx(
+        2 * effective_size([series], [np.arange(200)])
+    )
+    # Volumes five apart are nearly independent; closing up the gaps must not matter to that.
+    kept = np.arange(0, 3000, 5)
+    theory = len(kept) * (1 - 0.7**10) / (1 + 0.7**10)
+    assert effective_size([autoregressive(3000)[kept]], [kept]) == approx(theory, rel=0.1)
