@@ -1,0 +1,42 @@
+# fmri-sem: images - extract - covariance - fit - gate - group tests - report
+#
+#   snakemake --cores N                            the demo, on simulated images
+#   snakemake --cores N --configfile study.yaml    your study (config/README.md has every key)
+
+from snakemake.utils import min_version
+
+from sem_core.study import launch, layout
+
+min_version("9.0")
+
+plan = launch.plan_for(workflow)
+
+
+workdir: plan.study.output
+
+
+wildcard_constraints:
+    batch=r"\d+of\d+",
+    key="[0-9a-f]+",
+
+
+rule all:
+    input:
+        [plan.output(stage) for stage in layout.PRODUCTS],
+        [name for names in layout.PRODUCTS.values() for name in names],
+
+
+include: "workflow/rules/extract.smk"
+include: "workflow/rules/covariance.smk"
+include: "workflow/rules/fit.smk"
+include: "workflow/rules/gate.smk"
+include: "workflow/rules/group.smk"
+include: "workflow/rules/report.smk"
+
+
+onstart:
+    plan.start()
+
+
+onsuccess:
+    launch.print_summary(plan)

@@ -1,0 +1,38 @@
+# A study. Check it with `fmri-sem check study.yaml`, and run it with `fmri-sem run study.yaml`.
+# Relative paths start at this file. Keys that are commented out show their defaults or an example.
+title: My study
+
+participants:
+  file: participants.tsv            # or a list of tables
+  # id_column: participant_id
+  # group_column: group
+
+# Give one source. A pattern holds {subject}, and may hold {session}, {run} and *.
+data:
+  timeseries: series/{subject}.tsv  # one named column a region
+  # region_names: names.tsv         # for files without names: a `name` column, in order
+  # bold: bold/{subject}_bold.nii.gz
+
+# For images only.
+# rois:
+#   spheres: {A: [0, -52, 26], B: [0, 52, -6], C: [-46, -66, 30]}   # in mm
+#   radius: 8
+#   atlas: {image: atlas.nii.gz, labels: labels.tsv}                # columns `index`, `name`
+#   summary: eigenvariate           # or mean
+
+models:
+  network: model.txt                # several models may stand side by side
+
+# fit:
+#   starts: 20
+#   seed: 0
+#   sample_size: effective          # or volumes, or a number
+
+# gates:
+#   cutoffs: {srmr: 0.05, rmsea: 0.05}
+
+group:
+  compare: [Patient, Control]       # first minus second
+  # scale: standardized             # or raw
+
+# output: results

@@ -1,0 +1,27 @@
+"""``fmri-sem init``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sem_core.errors import InputError
+
+
+def init(folder: Annotated[Path, typer.Argument(help="The folder for the new study.")]) -> None:
+    """Write a commented study, a model and a participants table to edit."""
+    from sem_core.study.launch import ROOT
+    from sem_core.tables.files import write_text
+
+    templates = sorted((ROOT / "config" / "template").iterdir())
+    for path in (folder / template.name for template in templates):
+        if path.exists() or folder.is_file():
+            raise InputError(
+                "this exists already, and was left alone",
+                str(path if path.exists() else folder),
+                "Name another folder.",
+            )
+    for template in templates:
+        write_text(folder / template.name, template.read_text(encoding="utf-8"))
+    print(f"Wrote {', '.join(template.name for template in templates)} in {folder}.")
+    print(f"Edit them, then run: fmri-sem check {folder / 'study.yaml'}")

@@ -1,0 +1,79 @@
+"""Every path in a results folder, relative to it."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from sem_core.errors import InputError
+
+RESULTS_FORMAT = 1
+
+SUBJECTS = "subjects.tsv"
+PATHS = "paths.tsv"
+GROUP_TESTS = "group_tests.tsv"
+TIMESERIES = "timeseries"
+COVARIANCE = "covariance"
+REPORT = "report.html"
+SUMMARY = "summary.txt"
+PROVENANCE = "provenance.json"
+LOGS = "logs"
+WORK = "work"
+PLAN = f"{WORK}/plan"
+CACHE = f"{WORK}/cache"
+
+
+def with_sidecar(*tables: str) -> list[str]:
+    """The tables, each followed by the JSON file that explains its columns."""
+    return [name for table in tables for name in (table, table.removesuffix(".tsv") + ".json")]
+
+
+PRODUCTS = {
+    "export": [TIMESERIES, COVARIANCE],
+    "tables": with_sidecar(SUBJECTS, PATHS),
+    "group": with_sidecar(GROUP_TESTS),
+    "report": [REPORT, SUMMARY],
+    "provenance": [PROVENANCE],
+}
+"""What each of the stages that take in the whole study writes for the user."""
+
+
+def work_file(stage: str, batch: str, key: str) -> str:
+    """A job's working file. Its name holds the fingerprint of all that the job depends on."""
+    return f"{WORK}/{stage}/{batch}.{key}"
+
+
+def subject_file(folder: str, subject: str, suffix: str, **entities: str) -> Path:
+    """``<folder>/<subject>/<subject>_ses-1_<suffix>``, with the entities that are not empty."""
+    named = [f"{key}-{file_name(value)}" for key, value in entities.items() if value]
+    return Path(folder, file_name(subject), "_".join([file_name(subject), *named, suffix]))
+
+
+def file_name(text: str) -> str:
+    """User's text as one harmless file name, with anything unusual percent-encoded."""
+    return re.sub(
+        r"[^\w.+-]|^[.-]", lambda found: "".join(f"%{b:02X}" for b in found[0].encode()), text
+    )
+
+
+def check_output_folder(output: Path, inputs: Iterable[Path]) -> None:
+    """Refuse a folder in which a run would replace anything that it did not write."""
+    fix = "Choose another folder under 'output'."
+    existing = next(folder for folder in (output, *output.parents) if folder.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError("results cannot be written here", str(existing), fix)
+    ours = [*(name for names in PRODUCTS.values() for name in names), WORK, LOGS]
+    reserved = tuple(f"{output / name}/" for name in ours)
+    folders: dict[Path, Path] = {}
+    for path in inputs:
+        real = folders.get(path.parent) or folders.setdefault(path.parent, path.parent.resolve())
+        if f"{real / path.name}/".startswith(reserved):
+            raise InputError("this input lies where the results would replace it", str(path), fix)
+    if not any((output / mark).exists() for mark in (PLAN, PROVENANCE)):
+        for name in ours:
+            if (output / name).is_file() or any(p.is_file() for p in (output / name).rglob("*")):
+                raise InputError(
+                    "this was not written by fmri-sem, and would be replaced",
+                    str(output / name),
+                    fix,
+                )

@@ -1,0 +1,50 @@
+"""What travels from stage to stage."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from sem_core.arrays import Floats
+from sem_core.errors import InputError
+from sem_core.estimate.fitted import Fit
+from sem_core.estimate.gates import Verdict
+from sem_core.imaging.recording import Run
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The runs that are pooled into one covariance. ``session`` and ``condition`` may be empty."""
+
+    subject: str
+    session: str
+    condition: str
+    runs: tuple[Run, ...]
+    fault: InputError | None = None
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """One subject's recordings, and the SHA-256 of each file they came from."""
+
+    recordings: tuple[Recording, ...]
+    checksums: dict[Path, str]
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The plain sample covariance of a model's regions, in the order of ``Model.observed``."""
+
+    covariance: Floats
+    n_volumes: int
+    n_effective: float
+
+
+@dataclass(frozen=True)
+class Case:
+    """One recording under one model. Each stage fills in one field, unless there is a fault."""
+
+    recording: Recording
+    model: str
+    fault: InputError | None = None
+    moments: Moments | None = None
+    fit: Fit | None = None
+    verdict: Verdict | None = None

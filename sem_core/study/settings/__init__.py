@@ -1,0 +1,1 @@
+"""The study file, one module a group of keys. ``load`` reads and checks it."""

@@ -1,0 +1,53 @@
+"""What every section of the study file shares."""
+
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    model_validator,
+)
+
+from sem_core.errors import suggest
+
+_Item = TypeVar("_Item")
+
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+"""Opaque text. The YAML reader keeps every value as text, so ``010`` stays ``010``."""
+Location = Annotated[str, StringConstraints(min_length=1, pattern=r"^[^\x00]+$")]
+"""A path or pattern as the user typed it; a relative one starts at the study file."""
+Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+OneOrMore = Annotated[
+    tuple[_Item, ...],
+    BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
+]
+"""A list, which may be written as its only item."""
+
+
+class UnknownKeys(ValueError):
+    """Keys that a section does not have, each with a suggestion."""
+
+    def __init__(self, fixes: dict[str, str]) -> None:
+        super().__init__(f"unknown keys: {', '.join(fixes)}")
+        self.fixes = fixes
+
+
+class Section(BaseModel):
+    """A mapping of the study file: frozen, and with no key that we do not know."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if given is None:  # a heading whose keys are all commented out
+            return {}
+        if isinstance(given, dict) and (unknown := [k for k in given if k not in cls.model_fields]):
+            raise UnknownKeys({key: suggest(str(key), cls.model_fields) for key in unknown})
+        return given

@@ -1,0 +1,105 @@
+"""From a study file to checked settings, with every mistake named by line and key."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from sem_core.errors import InputError, raise_all
+from sem_core.study.settings.base import UnknownKeys
+from sem_core.study.settings.study import Settings
+from sem_core.study.settings.yaml_file import Document, Keys, read_yaml
+
+_PLAIN = {
+    "missing": "this is required, but missing",
+    "model_type": "expected keys with values here",
+    "dict_type": "expected keys with values here",
+    "tuple_type": "expected a list, like [a, b]",
+    "string_type": "expected text; put quotes around a value that starts with { or [",
+    "float_parsing": "expected a number",
+    "float_type": "expected a number",
+    "int_parsing": "expected a whole number",
+    "int_type": "expected a whole number",
+}
+
+
+def load_settings(path: Path, overrides: Mapping[str, Any] | None = None) -> Settings:
+    """Read and check a study file. ``overrides`` (from ``--config``) go on top of it."""
+    document = read_yaml(path)
+    if not isinstance(document.content, dict):
+        raise InputError("a study file holds keys with values", str(path), "See 'fmri-sem init'.")
+    return validate(merge(document.content, overrides or {}), document, path)
+
+
+def validate(content: dict[str, Any], document: Document, path: Path) -> Settings:
+    """Check ``content``, pointing at the lines of the ``document`` it came from."""
+    problems: list[InputError] = []
+    while True:
+        try:
+            settings = Settings.model_validate(content)
+        except ValidationError as error:
+            found = list(_problems(error, content))
+            unknown = [keys for keys, cause, _ in found if cause == "unknown key"]
+            problems += [
+                _located(*one, document, path) for one in found if not unknown or one[0] in unknown
+            ]
+            if unknown:  # an unknown key hides the rest of its section, so look again without it
+                content = _without(content, unknown)
+                continue
+        raise_all(problems)
+        return settings
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """``base`` with ``changes`` laid over it, key by key at every depth."""
+    merged = dict(base)
+    for key, value in changes.items():
+        both = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = merge(merged[key], value) if both else value
+    return merged
+
+
+def _problems(error: ValidationError, content: Any) -> Iterator[tuple[Keys, str, str]]:
+    causes: dict[Keys, list[str]] = {}
+    for item in error.errors():
+        keys = _keys(item["loc"], content, item["type"] == "missing")
+        raised = item.get("ctx", {}).get("error")
+        if isinstance(raised, UnknownKeys):
+            yield from (((*keys, key), "unknown key", fix) for key, fix in raised.fixes.items())
+        elif item["type"] == "missing" and isinstance(item["loc"][-1], int):
+            causes[keys[:-1]] = ["the list is too short"]
+        else:
+            text = item["msg"].replace("Input should be", "expected")
+            cause = str(raised) if raised else _PLAIN.get(item["type"], text[0].lower() + text[1:])
+            causes.setdefault(keys, []).append(cause)
+    for keys, found in causes.items():
+        # When a key takes several forms, a complaint from inside one of them is the useful one.
+        if not any(other != keys and other[: len(keys)] == keys for other in causes):
+            yield keys, ", or ".join(dict.fromkeys(found)), ""
+
+
+def _keys(location: tuple[int | str, ...], content: Any, missing: bool) -> Keys:
+    """The user's own keys along pydantic's location, which also names the forms it tried."""
+    keys = []
+    for step in location:
+        in_list = isinstance(content, list) and isinstance(step, int) and step < len(content)
+        if in_list or (isinstance(content, dict) and step in content):
+            keys.append(str(step))
+            content = content[step]
+    return (*keys, str(location[-1])) if missing else tuple(keys)
+
+
+def _located(keys: Keys, cause: str, fix: str, document: Document, path: Path) -> InputError:
+    known = (keys[:depth] for depth in range(len(keys), 0, -1))
+    line = next((f", line {document.lines[part]}" for part in known if part in document.lines), "")
+    return InputError(f"{'.'.join(keys)}: {cause}" if keys else cause, f"{path}{line}", fix)
+
+
+def _without(content: Any, unwanted: list[Keys], keys: Keys = ()) -> Any:
+    if isinstance(content, list):
+        return [_without(item, unwanted, (*keys, str(index))) for index, item in enumerate(content)]
+    if isinstance(content, dict):
+        kept = (key for key in content if (*keys, key) not in unwanted)
+        return {key: _without(content[key], unwanted, (*keys, key)) for key in kept}
+    return content

@@ -1,0 +1,24 @@
+"""Extract: each subject's files to region series."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from sem_core.study import layout, store
+from sem_core.study.keys import checksum
+from sem_core.study.plan import Job, extraction_keys
+from sem_core.study.records import Extraction
+from sem_core.study.sources import Reader
+from sem_core.study.study import Study
+
+
+def run(study: Study, job: Job) -> list[Extraction]:
+    reader = Reader(study.source)
+
+    def extract(subjects: list[str]) -> Iterator[Extraction]:
+        for subject in subjects:
+            files = study.files[subject]
+            checksums = {match.path: checksum(match.path) for match in files}
+            yield Extraction(tuple(reader.recordings(subject, files)), checksums)
+
+    keys = extraction_keys(study, job.subjects)
+    return store.cached(Path(layout.CACHE, "extract"), keys, job.subjects, extract)

@@ -1,0 +1,117 @@
+"""A study, loaded: settings, participants, models and files, all checked before any job."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from sem_core.errors import InputError, raise_all
+from sem_core.model.rank import jacobian_rank, require_identified
+from sem_core.model.syntax import parse_model
+from sem_core.model.table import Model
+from sem_core.study.keys import digest
+from sem_core.study.layout import check_output_folder
+from sem_core.study.participants import Participant, read_participants
+from sem_core.study.patterns import Match
+from sem_core.study.settings.load import load_settings
+from sem_core.study.settings.study import Settings
+from sem_core.study.sources import Source, survey
+from sem_core.tables.files import read_text
+
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True)
+class Study:
+    """Everything that a run needs to know."""
+
+    file: Path
+    settings: Settings
+    participants: tuple[Participant, ...]
+    models: dict[str, Model]
+    model_texts: dict[str, str]
+    source: Source
+    files: dict[str, tuple[Match, ...]]
+    warnings: tuple[str, ...]
+
+    @property
+    def output(self) -> Path:
+        return self.source.path(self.settings.output).resolve()
+
+    @property
+    def subjects(self) -> list[str]:
+        """The ids of those who are analysed."""
+        return [participant.id for participant in self.participants if participant.compared]
+
+    @property
+    def shared_files(self) -> list[Path]:
+        """Every input that is not one subject's own."""
+        named = [*self.settings.participants.file, *self.settings.models.values()]
+        return [self.file, *map(self.source.path, named), *self.source.shared_files]
+
+    def seed(self, subject: str) -> int:
+        """From the study's seed and the id alone, so that order and batching cannot matter."""
+        return int(digest(self.settings.fit.seed, subject)[:12], 16)
+
+    def portable(self, text: object) -> str:
+        """A path or message with paths as the study file spells them, whatever folder it is in."""
+        return str(text).replace(f"{self.file.parent}/", "")
+
+
+def load_study(file: Path, overrides: Mapping[str, Any] | None = None) -> Study:
+    """Load a study, or raise one error that lists all that is wrong with it."""
+    settings = load_settings(file, overrides)
+    file = file.absolute()
+    problems: list[InputError] = []
+
+    def attempt(step: Callable[..., _Value], *arguments: Any) -> _Value | None:
+        try:
+            return step(*arguments)
+        except InputError as problem:
+            problems.append(problem)
+            return None
+
+    def path(location: str) -> Path:
+        return file.parent / Path(location).expanduser()
+
+    texts, models = {}, {}
+    for name, location in settings.models.items():
+        if (text := attempt(read_text, path(location))) is not None:
+            texts[name] = text
+            if model := attempt(parse_model, text, location):
+                # Regions are all measured alike, so none is a fixed predictor.
+                models[name] = model.with_random_predictors()
+                attempt(_check_model, models[name])
+    people = attempt(read_participants, [*map(path, settings.participants.file)], settings)
+    found = people and attempt(survey, settings, file.parent, people[0], list(models.values()))
+    raise_all(problems)
+    assert people and found
+
+    warnings = [
+        *people[1],
+        *found[2],
+        *(w for name in models for w in _model_warnings(name, models[name])),
+    ]
+    study = Study(file, settings, people[0], models, texts, found[0], found[1], tuple(warnings))
+    own = (match.path for matches in study.files.values() for match in matches)
+    check_output_folder(study.output, [*study.shared_files, *own])
+    return study
+
+
+def _check_model(model: Model) -> None:
+    if not model.paths:
+        raise InputError(
+            "the model has no path to compare", model.origin, "Add a line like 'A -> B'."
+        )
+    require_identified(model)
+
+
+def _model_warnings(name: str, model: Model) -> list[str]:
+    warnings = []
+    if added := [row.name for row in model.parameters if not row.line and not row.is_variance]:
+        warnings.append(f"lavaan's defaults add to the model '{name}': {', '.join(added)}.")
+    if (found := jacobian_rank(model)).moments == found.free:
+        warnings.append(
+            f"The model '{name}' has no degrees of freedom: its fit is untestable, so not gated."
+        )
+    return warnings

@@ -1,0 +1,12 @@
+rule extract:
+    """Images or ready-made series to region series, for one batch of subjects."""
+    input:
+        launch.inputs_of(plan, "extract"),
+    output:
+        layout.work_file("extract", "{batch}", "{key}"),
+    log:
+        "logs/extract/{batch}.{key}.log",
+    params:
+        job=launch.job_command,
+    shell:
+        "{params.job:q} {output:q} {log:q}"
