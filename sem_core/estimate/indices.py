@@ -112,7 +112,9 @@ def _gfi(discrepancy: Discrepancy, sigma: Floats) -> Floats:
     weight = discrepancy.weight(sigma, np.arange(len(sample)))
     cells = 1 + np.eye(sample.shape[1]) * (discrepancy.function == "uls")
     ram = discrepancy.problem.ram
-    modelled = ram.residuals(ram.exogenous[None] * 1.0)[0, : ram.n_observed, : ram.n_observed] == 0
+    modelled = (
+        ram.residuals(ram.exogenous[None].astype(float))[0, : ram.n_observed, : ram.n_observed] == 0
+    )
     parts = (sample - sigma, sample * modelled)
     misfit, whole = (total(weight @ part @ weight * part * cells, 2) for part in parts)
     return 1 - misfit / whole

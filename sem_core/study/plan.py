@@ -62,16 +62,6 @@ class Plan:
                         path.unlink(missing_ok=True)
 
 
-def extraction_keys(study: Study, subjects: list[str] | tuple[str, ...]) -> list[str]:
-    """For each subject, the fingerprint of all that decides its series."""
-    shared = digest(code_key("nibabel"), study.source, [*map(stamp, study.source.shared_files)])
-    own = ((subject, study.files[subject]) for subject in subjects)
-    return [
-        digest(shared, subject, files, [stamp(match.path) for match in files])
-        for subject, files in own
-    ]
-
-
 def make_plan(study: Study) -> Plan:
     """Lay out the jobs, each depending on just the settings that its stage reads."""
     settings, subjects = study.settings, study.subjects
@@ -88,7 +78,7 @@ def make_plan(study: Study) -> Plan:
 
     size = _IMAGES_A_JOB if study.source.has_images else _SUBJECTS_A_JOB
     for batch, members in _batches(subjects, size).items():
-        add("extract", batch, members, [], extraction_keys(study, members))
+        add("extract", batch, members, [], study.extraction_keys(members))
     regions = {name: model.observed for name, model in study.models.items()}
     models = digest(study.models)
     for batch, members in _batches(subjects, _SUBJECTS_A_JOB).items():

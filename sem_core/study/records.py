@@ -1,6 +1,6 @@
 """What travels from stage to stage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from sem_core.arrays import Floats
@@ -19,6 +19,8 @@ class Recording:
     condition: str
     runs: tuple[Run, ...]
     fault: InputError | None = None
+    quality: dict[str, float] = field(default_factory=dict)
+    """Figures such as head motion, which become columns of the subjects table."""
 
 
 @dataclass(frozen=True)

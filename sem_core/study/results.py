@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sem_core.study import columns
+from sem_core.study.columns import group, shared
 from sem_core.study.study import Study
 from sem_core.tables.records import read_records
 from sem_core.tables.write import write_described
@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
 
 def slice_columns(study: Study) -> list[str]:
-    """``model``, then ``session`` if the study has sessions."""
-    return ["model", *(["session"] if any(study.source.sessions) else [])]
+    """``model``, then ``session`` and ``condition`` if the study has them."""
+    return ["model", *study.source.slices]
 
 
 def write_result(
@@ -24,7 +24,7 @@ def write_result(
     """Write a table that starts with the study's slice columns."""
     write_described(
         Path(path),
-        {name: columns.SLICE[name] for name in slice_columns(study)} | dict(described),
+        {name: shared.SLICE[name] for name in slice_columns(study)} | dict(described),
         rows,
     )
 
@@ -37,7 +37,7 @@ def read_result(path: Path) -> "pd.DataFrame":
     return pd.DataFrame(
         {
             name: pd.Series(["" if cell == "n/a" else cell for cell in cells], dtype=str)
-            if name in columns.TEXT
+            if name in shared.TEXT | group.TEXT
             else table.numbers(name)
             for name, cells in table.columns.items()
         }

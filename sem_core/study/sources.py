@@ -35,6 +35,16 @@ class Source:
         return self.rois is not None
 
     @property
+    def slices(self) -> list[str]:
+        """Which of ``session`` and ``condition`` the recordings are told apart by."""
+        return ["session"] if any(self.sessions) else []
+
+    @property
+    def quality_columns(self) -> dict[str, str]:
+        """The keys of ``Recording.quality``, each with the words that explain it."""
+        return {}
+
+    @property
     def shared_files(self) -> list[Path]:
         """The files that serve all subjects."""
         atlas = self.rois and self.rois.atlas

@@ -1,16 +1,16 @@
 """A study, loaded: settings, participants, models and files, all checked before any job."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 from sem_core.errors import InputError, raise_all
-from sem_core.model.rank import jacobian_rank, require_identified
 from sem_core.model.syntax import parse_model
 from sem_core.model.table import Model
-from sem_core.study.keys import digest
+from sem_core.study.keys import code_key, digest, stamp
 from sem_core.study.layout import check_output_folder
+from sem_core.study.models import check_model, model_warnings
 from sem_core.study.participants import Participant, read_participants
 from sem_core.study.patterns import Match
 from sem_core.study.settings.load import load_settings
@@ -49,6 +49,12 @@ class Study:
         named = [*self.settings.participants.file, *self.settings.models.values()]
         return [self.file, *map(self.source.path, named), *self.source.shared_files]
 
+    def extraction_keys(self, subjects: Iterable[str]) -> list[str]:
+        """For each subject, the fingerprint of all that decides its series."""
+        shared = digest(code_key("nibabel"), self.source, [*map(stamp, self.source.shared_files)])
+        own = ((subject, self.files[subject]) for subject in subjects)
+        return [digest(shared, name, files, [stamp(m.path) for m in files]) for name, files in own]
+
     def seed(self, subject: str) -> int:
         """From the study's seed and the id alone, so that order and batching cannot matter."""
         return int(digest(self.settings.fit.seed, subject)[:12], 16)
@@ -81,7 +87,7 @@ def load_study(file: Path, overrides: Mapping[str, Any] | None = None) -> Study:
             if model := attempt(parse_model, text, location):
                 # Regions are all measured alike, so none is a fixed predictor.
                 models[name] = model.with_random_predictors()
-                attempt(_check_model, models[name])
+                attempt(check_model, models[name])
     people = attempt(read_participants, [*map(path, settings.participants.file)], settings)
     found = people and attempt(survey, settings, file.parent, people[0], list(models.values()))
     raise_all(problems)
@@ -90,28 +96,9 @@ def load_study(file: Path, overrides: Mapping[str, Any] | None = None) -> Study:
     warnings = [
         *people[1],
         *found[2],
-        *(w for name in models for w in _model_warnings(name, models[name])),
+        *(w for name in models for w in model_warnings(name, models[name])),
     ]
     study = Study(file, settings, people[0], models, texts, found[0], found[1], tuple(warnings))
     own = (match.path for matches in study.files.values() for match in matches)
     check_output_folder(study.output, [*study.shared_files, *own])
     return study
-
-
-def _check_model(model: Model) -> None:
-    if not model.paths:
-        raise InputError(
-            "the model has no path to compare", model.origin, "Add a line like 'A -> B'."
-        )
-    require_identified(model)
-
-
-def _model_warnings(name: str, model: Model) -> list[str]:
-    warnings = []
-    if added := [row.name for row in model.parameters if not row.line and not row.is_variance]:
-        warnings.append(f"lavaan's defaults add to the model '{name}': {', '.join(added)}.")
-    if (found := jacobian_rank(model)).moments == found.free:
-        warnings.append(
-            f"The model '{name}' has no degrees of freedom: its fit is untestable, so not gated."
-        )
-    return warnings

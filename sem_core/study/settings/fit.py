@@ -1,10 +1,10 @@
-"""The keys that say how each subject is fitted and judged."""
+"""The keys that say how each subject is fitted."""
 
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from sem_core.study.settings.base import Positive, Section
+from sem_core.study.settings.base import Section
 
 
 class Fitting(Section):
@@ -13,12 +13,3 @@ class Fitting(Section):
     sample_size: Literal["effective", "volumes"] | Annotated[float, Field(ge=2)] = "effective"
     estimator: Literal["ml", "gls", "uls"] = "ml"
     search: Literal["starts", "annealing"] = "starts"
-
-
-class FixedCutoffs(Section):
-    srmr: Positive
-    rmsea: Positive
-
-
-class Gates(Section):
-    cutoffs: FixedCutoffs = FixedCutoffs(srmr=0.05, rmsea=0.05)

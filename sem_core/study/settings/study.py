@@ -6,7 +6,8 @@ from pydantic import Field, model_validator
 
 from sem_core.study.settings.base import Location, Name, Section
 from sem_core.study.settings.data import Data, Denoise, Rois
-from sem_core.study.settings.fit import Fitting, Gates
+from sem_core.study.settings.fit import Fitting
+from sem_core.study.settings.gates import Gates
 from sem_core.study.settings.group import Group, Participants
 
 STUDY_FORMAT = 1

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sem_core.study import layout, store
 from sem_core.study.keys import checksum
-from sem_core.study.plan import Job, extraction_keys
+from sem_core.study.plan import Job
 from sem_core.study.records import Extraction
 from sem_core.study.sources import Reader
 from sem_core.study.study import Study
@@ -20,5 +20,5 @@ def run(study: Study, job: Job) -> list[Extraction]:
             checksums = {match.path: checksum(match.path) for match in files}
             yield Extraction(tuple(reader.recordings(subject, files)), checksums)
 
-    keys = extraction_keys(study, job.subjects)
+    keys = study.extraction_keys(job.subjects)
     return store.cached(Path(layout.CACHE, "extract"), keys, job.subjects, extract)

@@ -11,7 +11,8 @@ import pandas as pd
 
 from sem_core.group.adjust import adjust
 from sem_core.group.two_sample import welch
-from sem_core.study import columns, layout
+from sem_core.study import layout
+from sem_core.study.columns.group import GROUP_TESTS
 from sem_core.study.plan import Job
 from sem_core.study.results import read_result, slice_columns, write_result
 from sem_core.study.study import Study
@@ -26,7 +27,7 @@ def run(study: Study, job: Job) -> None:
     for analysis in subjects[keys].drop_duplicates().to_dict("records"):
         own = paths[(paths[keys] == pd.Series(analysis)).all(axis=1)]
         rows += [analysis | row for row in _tests(study, analysis["model"], own)]
-    write_result(layout.GROUP_TESTS, study, columns.GROUP_TESTS, rows)
+    write_result(layout.GROUP_TESTS, study, GROUP_TESTS, rows)
 
 
 def _tests(study: Study, model: str, paths: pd.DataFrame) -> Iterator[dict[str, Any]]:

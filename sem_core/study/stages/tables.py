@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from sem_core.estimate.fitted import Fit
-from sem_core.study import columns, layout, store
+from sem_core.study import layout, store
+from sem_core.study.columns import fits, shared
 from sem_core.study.plan import Job
 from sem_core.study.records import Case
 from sem_core.study.results import write_result
@@ -33,7 +34,7 @@ def run(study: Study, job: Job) -> None:
     for analysis, person in product(slices, study.participants):
         if not person.compared:
             reason = "other_group" if person.group else "no_group"
-            who = dict(zip(columns.SLICE, analysis, strict=True)) | {
+            who = dict(zip(shared.SLICE, analysis, strict=True)) | {
                 "subject": person.id,
                 "group": person.group,
             }
@@ -48,12 +49,12 @@ def run(study: Study, job: Job) -> None:
                 position[row["subject"]],
             )
         )
-    write_result(layout.SUBJECTS, study, columns.SUBJECTS, subjects)
-    write_result(layout.PATHS, study, columns.PATHS, paths)
+    write_result(layout.SUBJECTS, study, fits.SUBJECTS | study.source.quality_columns, subjects)
+    write_result(layout.PATHS, study, fits.PATHS, paths)
 
 
 def _subject_row(study: Study, case: Case) -> Row:
-    row: Row = {}
+    row: Row = dict(case.recording.quality)
     notes = list(dict.fromkeys(note for run in case.recording.runs for note in run.notes))
     if case.moments:
         row |= {"n_volumes": case.moments.n_volumes, "n_effective": case.moments.n_effective}

@@ -1,16 +1,8 @@
-"""The columns of the result tables, with the words that their sidecars explain them in."""
+"""The tables of subjects and of their paths."""
 
-SLICE = {
-    "model": "The model's name in the study file.",
-    "session": "The session.",
-    "condition": "The task condition.",
-}
-"""What tells apart the analyses of one study. The last two appear only if the study has them."""
+from sem_core.study.columns.shared import PATH, WHO
 
-_WHO = {"subject": "The participant's id.", "group": "The participant's group."}
-_PATH = {"source": "The region that the path leaves.", "target": "The region that the path enters."}
-
-SUBJECTS = _WHO | {
+SUBJECTS = WHO | {
     "status": "included, poor_fit, invalid, unusable or not_compared.",
     "reasons": "The gates that failed, separated by semicolons; or why no fit was made.",
     "n_volumes": "The number of volumes in the covariance.",
@@ -38,8 +30,8 @@ SUBJECTS = _WHO | {
 }
 
 PATHS = (
-    _WHO
-    | _PATH
+    WHO
+    | PATH
     | {
         "estimate": "The path coefficient, in the units of the series.",
         "se": "Its standard error.",
@@ -49,42 +41,3 @@ PATHS = (
         "se_inflation": "Its standard error, over what it would be were all else known.",
     }
 )
-
-GROUP_TESTS = _PATH | {
-    "sample": "gated (included subjects) or all (every valid fit).",
-    "scale": "standardized or raw.",
-    "test": "The test.",
-    "group_a": "The first group.",
-    "group_b": "The second group.",
-    "n_a": "The number of subjects in the first group.",
-    "n_b": "The number of subjects in the second group.",
-    "mean_a": "The first group's mean path.",
-    "mean_b": "The second group's mean path.",
-    "difference": "The first group minus the second.",
-    "ci_low": "The lower end of the difference's 95% interval.",
-    "ci_high": "The upper end of the difference's 95% interval.",
-    "t": "The t statistic.",
-    "df": "Its degrees of freedom.",
-    "p": "The two-sided p-value.",
-    "p_adjusted": "Benjamini-Hochberg, over the paths of this model, sample and scale.",
-    "hedges_g": "The difference in pooled standard deviations, corrected for small samples.",
-    "note": "Why there is no test, if there is none.",
-}
-
-TEXT = frozenset(
-    {
-        *SLICE,
-        *_WHO,
-        *_PATH,
-        "status",
-        "reasons",
-        "details",
-        "sample",
-        "scale",
-        "test",
-        "group_a",
-        "group_b",
-        "note",
-    }
-)
-"""The columns that hold text, whatever it looks like."""

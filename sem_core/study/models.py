@@ -1,0 +1,26 @@
+"""What a study asks of its models, and what it says about them, before any data are read."""
+
+from sem_core.errors import InputError
+from sem_core.model.rank import jacobian_rank, require_identified
+from sem_core.model.table import Model
+
+
+def check_model(model: Model) -> None:
+    """Refuse a model that cannot give a group test."""
+    if not model.paths:
+        raise InputError(
+            "the model has no path to compare", model.origin, "Add a line like 'A -> B'."
+        )
+    require_identified(model)
+
+
+def model_warnings(name: str, model: Model) -> list[str]:
+    """What the user should know about a model that can run."""
+    warnings = []
+    if added := [row.name for row in model.parameters if not row.line and not row.is_variance]:
+        warnings.append(f"lavaan's defaults add to the model '{name}': {', '.join(added)}.")
+    if (found := jacobian_rank(model)).moments == found.free:
+        warnings.append(
+            f"The model '{name}' has no degrees of freedom: its fit is untestable, so not gated."
+        )
+    return warnings
