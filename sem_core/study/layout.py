@@ -11,6 +11,7 @@ RESULTS_FORMAT = 1
 
 SUBJECTS = "subjects.tsv"
 PATHS = "paths.tsv"
+EFFECTS = "effects.tsv"
 GROUP_TESTS = "group_tests.tsv"
 TIMESERIES = "timeseries"
 COVARIANCE = "covariance"
@@ -28,9 +29,12 @@ def with_sidecar(*tables: str) -> list[str]:
     return [name for table in tables for name in (table, table.removesuffix(".tsv") + ".json")]
 
 
+SUBJECT_TABLES = (SUBJECTS, PATHS)
+"""The tables of the first level, which the tables stage writes."""
+
 PRODUCTS = {
     "export": [TIMESERIES, COVARIANCE],
-    "tables": with_sidecar(SUBJECTS, PATHS),
+    "tables": with_sidecar(*SUBJECT_TABLES),
     "group": with_sidecar(GROUP_TESTS),
     "report": [REPORT, SUMMARY],
     "provenance": [PROVENANCE],
