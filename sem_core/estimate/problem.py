@@ -40,6 +40,12 @@ class Problem:
         values[:, self.ram.free] = theta
         return values
 
+    def theta(self, estimates: Floats) -> Floats:
+        """Each subject's free parameters, from its table rows in the user's units."""
+        ram = self.ram
+        values = (estimates / self.unit).take(ram.free, axis=1) / self.multiple
+        return values.take(np.searchsorted(ram.free, ram.first), axis=1)
+
     def tie_vector(self, by_row: Floats, subjects: Ints) -> Floats:
         """The chain rule from free rows (the last axis) to free parameters."""
         if not self.ram.has_ties:

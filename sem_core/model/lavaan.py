@@ -14,8 +14,6 @@ _RESERVED = "<>~=*,()|:?!^"
 _UNSUPPORTED = {
     r"~\*~": "scaling factors (~*~)",
     r"<~": "composites (<~)",
-    r":=": "defined parameters (:=)",
-    r"==": "constraints written with == (give the parameters one label instead)",
     r"[<>]": "inequality constraints (<, >)",
     r"\|": "thresholds (|)",
     r"^(group|level|block|class)\s*:": "blocks (group:, level:)",

@@ -5,6 +5,7 @@ from functools import lru_cache
 from sem_core.errors import InputError
 from sem_core.model.arrows import ARROW, LATENT, parse_arrows
 from sem_core.model.lavaan import parse_lavaan
+from sem_core.model.statements import apply_statements, split_statements
 from sem_core.model.table import Model
 from sem_core.model.text import statements
 
@@ -16,7 +17,7 @@ def parse_model(source: str, origin: str = "model") -> Model:
     """Parse a model; ``origin`` is what error messages call it."""
     if len(source) > MAX_CHARACTERS:
         raise InputError(f"a model may hold at most {MAX_CHARACTERS:,} characters", origin)
-    lines = statements(source, origin)
+    lines, about_labels = split_statements(statements(source, origin))
     if not lines:
         raise InputError("the model is empty", origin, "Write one path a line, like 'A -> B'.")
     code = [line.split("!")[0] for line in lines]  # lavaan also starts comments with !
@@ -27,4 +28,5 @@ def parse_model(source: str, origin: str = "model") -> Model:
             f"this is lavaan syntax, but line {arrows[0].line} is in the arrow spelling",
             "Use one spelling throughout, and quotes around a name that holds ~ or an arrow.",
         )
-    return parse_lavaan(lines, origin) if formulas else parse_arrows(lines, origin)
+    model = parse_lavaan(lines, origin) if formulas else parse_arrows(lines, origin)
+    return apply_statements(model, about_labels)

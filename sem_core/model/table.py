@@ -25,6 +25,12 @@ class Parameter:
     """Where the user wrote it; 0 for a parameter that a default added."""
     exogenous: bool = False
     """Held at the sample's value, as lavaan's ``fixed.x`` holds predictors' moments."""
+    alias: str = ""
+    """The label that the user wrote, where ``==`` replaced it by its equal."""
+
+    @property
+    def written_label(self) -> str:
+        return self.alias or self.label
 
     @property
     def free(self) -> bool:
@@ -59,6 +65,15 @@ class Parameter:
 
 
 @dataclass(frozen=True)
+class Definition:
+    """``name := expression``: a function of labelled parameters, which changes no fit."""
+
+    name: str
+    expression: str
+    line: int = 0
+
+
+@dataclass(frozen=True)
 class Model:
     """A parameter table with its variables, in order of first mention."""
 
@@ -70,6 +85,7 @@ class Model:
     """The file it came from, for messages."""
     predictors: tuple[str, ...] = ()
     """lavaan's exogenous covariates, which covary freely even in the baseline model."""
+    definitions: tuple[Definition, ...] = ()
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -118,7 +134,7 @@ def assemble(
     variances = [Parameter(name, "~~", name) for name in observed + hidden]
     table = [*rows, *(row for row in variances if row.cell not in cells)]
     predictors = tuple(row.lhs for row in table if row.exogenous and row.is_variance)
-    return Model(_share_fixed_values(table, origin), observed, hidden, spelling, origin, predictors)
+    return Model(share_fixed_values(table, origin), observed, hidden, spelling, origin, predictors)
 
 
 def check_size(variables: int, parameters: int, origin: str) -> None:
@@ -148,7 +164,7 @@ def _distinct_cells(rows: Sequence[Parameter], origin: str) -> set[tuple[str, ..
     return set(lines)
 
 
-def _share_fixed_values(rows: Sequence[Parameter], origin: str) -> tuple[Parameter, ...]:
+def share_fixed_values(rows: Sequence[Parameter], origin: str) -> tuple[Parameter, ...]:
     """Parameters that share a label with a fixed one take its value."""
     values: dict[str, float] = {}
     for row in rows:

@@ -1,0 +1,133 @@
+"""Direct, indirect and total effects, and the parameters that a model defines with ``:=``.
+
+With paths ``A``, the total effects are ``(I - A)^-1 - I``: the sum over all chains of paths,
+every turn of a loop included. An indirect effect is the total less the direct one.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from sem_core.arrays import Floats, diagonal
+from sem_core.estimate.fitted import Fit
+from sem_core.estimate.precision import delta_errors, standardise
+from sem_core.model.expression import parse_expression
+from sem_core.model.ram import Implied, Ram, ram_of
+
+Kind = Literal["direct", "indirect", "total", "defined"]
+
+
+@dataclass(frozen=True)
+class Effect:
+    """One effect. A defined parameter has its name as ``source``, and no ``target``."""
+
+    kind: Kind
+    source: str
+    target: str
+    estimate: float
+    se: float
+    standardized: float
+    standardized_se: float
+
+
+def effects_of(fit: Fit) -> list[Effect]:
+    """Every effect that the model allows, then its defined parameters.
+
+    Errors follow from ``fit.covariance`` by the delta method. Under unstable feedback the
+    chains have no sum, so indirect and total effects are NaN.
+    """
+    ram, values = ram_of(fit.model), fit.estimate[None]
+    with np.errstate(all="ignore"):
+        implied = ram.implied(values)
+        raw, scaled = _effects(ram, values, implied)
+        numbers = np.stack([*_with_errors(fit, *raw), *_with_errors(fit, *scaled)], axis=1)
+    layout = _layout(ram)
+    if not fit.evidence.spectral_radius < 1:
+        numbers[layout.of_total != 0] = np.nan
+    rows = zip(layout.names, numbers.tolist(), strict=True)
+    return [Effect(*names, *row) for names, row in rows] + defined_of(fit)
+
+
+def defined_of(fit: Fit) -> list[Effect]:
+    """The ``:=`` parameters. Standardised, each is its formula in the standardised labels."""
+    if not fit.model.definitions:
+        return []
+    ram, values = ram_of(fit.model), fit.estimate[None]
+    with np.errstate(all="ignore"):
+        raw = define(ram, values, np.eye(len(ram.row))[None, :, ram.free])
+        scaled = define(ram, *standardise(ram, values, ram.implied(values)))
+        numbers = np.stack([*_with_errors(fit, *raw), *_with_errors(fit, *scaled)], axis=1)
+    rows = zip(fit.model.definitions, numbers.tolist(), strict=True)
+    return [Effect("defined", definition.name, "", *row) for definition, row in rows]
+
+
+def define(ram: Ram, values: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    """Points x definitions from points x table rows, and ``slopes`` by the chain rule."""
+    labelled = reversed(list(enumerate(ram.model.parameters)))  # a shared label's first row counts
+    rows = {row.written_label: index for index, row in labelled if row.label}
+    known = {label: values[:, index] for label, index in rows.items()}
+    inner = {label: slopes[:, index] for label, index in rows.items()}
+    defined = np.zeros((len(values), len(ram.model.definitions)))
+    defined_slopes = np.zeros((*defined.shape, slopes.shape[2]))
+    for index, definition in enumerate(ram.model.definitions):
+        expression = parse_expression(definition.expression)
+        defined[:, index], outer = expression.differentiate(known, expression.names)
+        for name in expression.names:
+            defined_slopes[:, index] += outer[name][:, None] * inner[name]
+        known[definition.name], inner[definition.name] = defined[:, index], defined_slopes[:, index]
+    return defined, defined_slopes
+
+
+class _Layout:
+    """The effects that a model allows, each as a mix of one cell of ``A`` and one of ``B``."""
+
+    def __init__(self, ram: Ram) -> None:
+        direct = ram.paths(((ram.slot >= 0) | (ram.fixed != 0))[None] * 1.0)[0] > 0
+        allowed: dict[Kind, np.ndarray] = {
+            "direct": direct,
+            "indirect": ram.reaches @ direct,
+            "total": ram.reaches,
+        }
+        cells = [
+            (kind, source, target)
+            for kind, exists in allowed.items()
+            for source, target in np.argwhere(exists.T)
+            if source != target
+        ]
+        names = ram.model.variables
+        self.names = [(kind, names[source], names[target]) for kind, source, target in cells]
+        self.source, self.target = (np.array([c[k] for c in cells], dtype=int) for k in (1, 2))
+        self.of_total = np.array([kind != "direct" for kind, *_ in cells], dtype=float)
+        self.of_direct = np.array([{"direct": 1, "indirect": -1, "total": 0}[c[0]] for c in cells])
+
+
+_layout = lru_cache(maxsize=16)(_Layout)
+
+
+def _effects(
+    ram: Ram, values: Floats, implied: Implied
+) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
+    """The raw and the standardised effects, each with its derivatives by the free rows."""
+    layout, total = _layout(ram), implied.total
+    source, target = layout.source, layout.target
+    effect = layout.of_total * total[:, target, source]
+    effect += layout.of_direct * ram.paths(values)[:, target, source]
+
+    row, column = ram.row[ram.free], ram.column[ram.free]
+    through = total[:, target[:, None], row] * total[:, column, source[:, None]]
+    own = (target[:, None] == row) & (source[:, None] == column)
+    slopes = layout.of_total[:, None] * through + layout.of_direct[:, None] * own
+    slopes *= ram.is_path[ram.free]
+
+    u, v = ram.factors(implied)
+    variance = diagonal(implied.covariance)
+    growth = u * v / variance[:, :, None]  # of the log of each standard deviation
+    ratio = np.sqrt(variance[:, source]) / np.sqrt(variance[:, target])
+    change = slopes + effect[:, :, None] * (growth[:, source] - growth[:, target])
+    return (effect, slopes), (effect * ratio, change * ratio[:, :, None])
+
+
+def _with_errors(fit: Fit, values: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    return values[0], delta_errors(ram_of(fit.model).tie(slopes[0]), fit.covariance)
