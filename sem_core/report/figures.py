@@ -2,15 +2,18 @@
 
 import io
 from collections.abc import Callable
+from itertools import cycle
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
-from sem_core.report.content import ALPHA, Analysis, Content
+from sem_core.group.adjust import ALPHA
+from sem_core.report.content import Analysis, Content
 
-_COLOURS = ("#D55E00", "#0072B2")  # Okabe and Ito's, which colour-blind readers can tell apart
+# Okabe and Ito's, which colour-blind readers can tell apart
+_COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _STYLE: Any = {
     "text.parse_math": False,
     "svg.hashsalt": "fmri-sem",
@@ -31,7 +34,7 @@ def svg(draw: Callable[[Content, Analysis], Figure], content: Content, analysis:
 
 
 def path_diagram(content: Content, analysis: Analysis) -> Figure:
-    """The model, with each path's mean in both groups."""
+    """The model, with each path's mean in every group."""
     model, figure = analysis.model, Figure(figsize=(7, 4.5))
     axes = figure.add_subplot(xlim=(-1.3, 1.3), ylim=(-1.2, 1.2))
     axes.axis("off")
@@ -49,12 +52,18 @@ def path_diagram(content: Content, analysis: Analysis) -> Figure:
         boxes[name] = axes.text(
             place[0], place[1], name, ha="center", va="center", bbox=box
         ).get_bbox_patch()
-    tests = analysis.tests_of("gated", content.scale).set_index(["source", "target"])
+    sample, ends = content.samples[0], ["source", "target"]
+    tests = analysis.tests_of(sample, content.scale)
+    least = (
+        tests[tests["contrast"].isin(["groups", "interaction"])].groupby(ends)["p_adjusted"].min()
+    )
+    means = analysis.means
+    means = means[(means["sample"] == sample) & (means["scale"] == content.scale)]
+    by_path = means.groupby(ends)["mean"].agg(list)
     for row in model.parameters:
         if row.is_variance:
             continue
-        test = tests.loc[row.source, row.target] if row.is_path else None
-        differs = test is not None and test["p_adjusted"] < ALPHA
+        differs = row.is_path and least.get((row.source, row.target), 1) < ALPHA
         arrow: dict[str, Any] = {
             "arrowstyle": "-|>" if row.is_path else "<|-|>",
             "lw": 2.5 if differs else 1,
@@ -67,11 +76,11 @@ def path_diagram(content: Content, analysis: Analysis) -> Figure:
         }
         start, end = places[row.source], places[row.target]
         axes.annotate("", end, start, arrowprops=arrow, zorder=4)
-        if test is not None and np.isfinite(test["mean_a"] + test["mean_b"]):
+        if row.is_path and np.isfinite(by_path[row.source, row.target]).all():
             middle = (
                 0.55 * start + 0.45 * end + 0.05 * np.array([end[1] - start[1], start[0] - end[0]])
             )
-            label = f"{test['mean_a']:.2f} | {test['mean_b']:.2f}"
+            label = " | ".join(f"{mean:.2f}" for mean in by_path[row.source, row.target])
             axes.text(
                 middle[0],
                 middle[1],
@@ -92,14 +101,16 @@ def subjects_by_group(content: Content, analysis: Analysis) -> Figure:
     figure = Figure(figsize=(7, 0.8 + 0.55 * len(analysis.model.paths)))
     axes, rng = figure.add_subplot(), np.random.default_rng(0)
     rows = {(path.source, path.target): index for index, path in enumerate(analysis.model.paths)}
-    for group, colour, shift in zip(content.groups, _COLOURS, (-0.18, 0.18), strict=True):
+    width = 0.72 / len(content.groups)
+    shifts = width * (np.arange(len(content.groups)) + 0.5) - 0.36
+    for group, colour, shift in zip(content.groups, cycle(_COLOURS), shifts):
         for status, face in (("included", colour), ("poor_fit", "none")):
             own = paths[(paths["group"] == group) & (paths["status"] == status)]
             y = np.array([rows[path] for path in zip(own["source"], own["target"], strict=True)])
             label = group if status == "included" else f"{group}, poor fit"
             axes.scatter(
                 own[column],
-                y + shift + rng.uniform(-0.1, 0.1, len(y)),
+                y + shift + width * rng.uniform(-0.3, 0.3, len(y)),
                 14,
                 fc=face,
                 ec=colour,

@@ -6,8 +6,9 @@ import math
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 import sem_core
+from sem_core.group.adjust import ALPHA
 from sem_core.report import figures, words
-from sem_core.report.content import ALPHA, Content
+from sem_core.report.content import Content
 
 
 def render_page(content: Content) -> str:

@@ -13,6 +13,13 @@ SUBJECTS = "subjects.tsv"
 PATHS = "paths.tsv"
 EFFECTS = "effects.tsv"
 GROUP_TESTS = "group_tests.tsv"
+GROUP_EFFECTS = "group_effects.tsv"
+GROUP_MEANS = "group_means.tsv"
+GROUP_OMNIBUS = "group_omnibus.tsv"
+GROUP_LEFT_OUT = "group_left_out.tsv"
+GATING_COUNTS = "gating_counts.tsv"
+GATING_TESTS = "gating_tests.tsv"
+GATING_CONCLUSIONS = "gating_conclusions.tsv"
 TIMESERIES = "timeseries"
 COVARIANCE = "covariance"
 REPORT = "report.html"
@@ -35,7 +42,16 @@ SUBJECT_TABLES = (SUBJECTS, PATHS)
 PRODUCTS = {
     "export": [TIMESERIES, COVARIANCE],
     "tables": with_sidecar(*SUBJECT_TABLES),
-    "group": with_sidecar(GROUP_TESTS),
+    "group": with_sidecar(
+        GROUP_TESTS,
+        GROUP_EFFECTS,
+        GROUP_MEANS,
+        GROUP_OMNIBUS,
+        GROUP_LEFT_OUT,
+        GATING_COUNTS,
+        GATING_TESTS,
+        GATING_CONCLUSIONS,
+    ),
     "report": [REPORT, SUMMARY],
     "provenance": [PROVENANCE],
 }

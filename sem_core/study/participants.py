@@ -1,11 +1,12 @@
 """Who took part, and in which group."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from sem_core.errors import InputError, listing, raise_all, suggest
+from sem_core.study.covariates import Value, check_design, fold, read_covariates
 from sem_core.study.settings.study import Settings
 from sem_core.tables.records import read_records
 
@@ -17,6 +18,8 @@ class Participant:
     id: str
     group: str | None
     compared: bool
+    values: Mapping[str, Value] = field(default_factory=dict, hash=False)
+    """The covariates and predictors that the tables hold; NaN or ``""`` where one is missing."""
 
 
 def bare_id(subject: str) -> str:
@@ -31,8 +34,8 @@ def read_participants(
     columns = settings.participants
     rows: dict[str, tuple[str, str | None, str]] = {}
     problems = []
-    for path in paths:
-        table = read_records(path, [columns.id_column, columns.group_column])
+    tables = [read_records(path, [columns.id_column, columns.group_column]) for path in paths]
+    for table in tables:
         pairs = zip(table.text(columns.id_column), table.text(columns.group_column), strict=True)
         for index, (subject, group) in enumerate(pairs):
             where = table.where(index)
@@ -48,24 +51,26 @@ def read_participants(
     raise_all(problems[:20])
 
     found = Counter(group for _, group, _ in rows.values() if group)
-    names = {_fold(group): group for group, _ in reversed(found.most_common())}
+    names = {fold(group): group for group, _ in reversed(found.most_common())}
     for group in settings.group.compare:
-        if _fold(group) not in names:
+        if fold(group) not in names:
             cause = f"group.compare names '{group}', but nobody has that {columns.group_column}"
             problems.append(InputError(cause, listing(paths), suggest(group, names.values())))
     raise_all(problems)
-    names |= {_fold(group): group for group in settings.group.compare}
+    names |= {fold(group): group for group in settings.group.compare}
 
     warnings = [
-        f"The group '{group}' ({times} listed) was read as '{names[_fold(group)]}'."
+        f"The group '{group}' ({times} listed) was read as '{names[fold(group)]}'."
         for group, times in found.items()
-        if group != names[_fold(group)]
+        if group != names[fold(group)]
     ]
-    groups = [(subject, group and names[_fold(group)]) for subject, group, _ in rows.values()]
-    return tuple(Participant(s, g, g in settings.group.compare) for s, g in groups), warnings
-
-
-def _fold(group: str) -> str:
-    """One spelling for ``Control`` and ``control``, and for the codes ``1`` and ``1.0``."""
-    whole = group.removesuffix(".0")
-    return whole if whole.isdigit() else " ".join(group.casefold().split())
+    groups = [(subject, group and names[fold(group)]) for subject, group, _ in rows.values()]
+    compared = [group in settings.group.compare for _, group in groups]
+    covariates, remarks = read_covariates(tables, compared, settings)
+    people = [pair for pair, own in zip(groups, compared, strict=True) if own]
+    warnings += remarks + check_design(people, covariates, settings, listing(paths))
+    values = {
+        subject: {each.name: each.values[row].item() for each in covariates}
+        for row, (subject, _) in enumerate(people)
+    }
+    return tuple(Participant(s, g, s in values, values.get(s, {})) for s, g in groups), warnings

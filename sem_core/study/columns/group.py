@@ -1,27 +1,152 @@
 """The tables of second-level tests."""
 
-from sem_core.study.columns.shared import PATH
+from sem_core.study.columns.shared import PATH, WHO
 
-GROUP_TESTS = PATH | {
+_SAMPLE = {
     "sample": "gated (included subjects) or all (every valid fit).",
     "scale": "standardized or raw.",
-    "test": "The test.",
-    "group_a": "The first group.",
-    "group_b": "The second group.",
-    "n_a": "The number of subjects in the first group.",
-    "n_b": "The number of subjects in the second group.",
-    "mean_a": "The first group's mean path.",
-    "mean_b": "The second group's mean path.",
-    "difference": "The first group minus the second.",
-    "ci_low": "The lower end of the difference's 95% interval.",
-    "ci_high": "The upper end of the difference's 95% interval.",
-    "t": "The t statistic.",
+}
+_TEST = {
+    "test": "welch (unequal variances), ols (the same with covariates or a predictor: HC2 errors), "
+    "student (equal variances), weighted (REML, Knapp-Hartung) or permutation."
+}
+_CONTRAST = {
+    "contrast": "groups (a difference between two), slope (on a predictor), change (between paired "
+    "sessions or conditions, averaged over groups) or interaction (groups' difference in change).",
+    "term": "The groups or the predictor that the contrast is about.",
+}
+_PRIMARY = {"primary": "true in the rows of the study's one primary analysis."}
+_EFFECT = {
+    "effect": "direct (a path), indirect, total, or defined (with its name in source). "
+    "Each kind is a family of its own."
+}
+_INFERENCE = {
+    "se": "Its standard error.",
+    "ci_low": "The lower end of its 95% interval.",
+    "ci_high": "The upper end of its 95% interval.",
+    "t": "The t statistic. A permutation row has the estimate, interval and t of welch or ols.",
     "df": "Its degrees of freedom.",
     "p": "The two-sided p-value.",
-    "p_adjusted": "Benjamini-Hochberg, over the paths of this model, sample and scale.",
-    "hedges_g": "The difference in pooled standard deviations, corrected for small samples.",
-    "note": "Why there is no test, if there is none.",
+}
+_ADJUSTMENT = {
+    "adjustment": "fdr (Benjamini-Hochberg), holm, or max_t (step-down, family-wise).",
+}
+_TAU2 = {"tau2": "The variance between subjects beyond their own errors (weighted test only)."}
+_NOTE = {"note": "Why there is no test, if there is none."}
+_GROUPS = {"group_a": "The first group.", "group_b": "The second group."}
+
+GROUP_TESTS = (
+    PATH
+    | _SAMPLE
+    | _TEST
+    | _CONTRAST
+    | _PRIMARY
+    | _GROUPS
+    | {
+        "n_a": "The number of subjects in the first group; for a slope or a change, in all.",
+        "n_b": "The number of subjects in the second group.",
+        "mean_a": "The first group's plain mean, neither adjusted nor weighted.",
+        "mean_b": "The second group's plain mean.",
+        "difference": "The first group minus the second, given the covariates; or the slope per "
+        "unit of the predictor; or the mean change.",
+    }
+    | _INFERENCE
+    | {"p_adjusted": "Adjusted over the paths and terms of this contrast, sample, scale and test."}
+    | _ADJUSTMENT
+    | {"hedges_g": "The difference in pooled standard deviations, corrected for small samples."}
+    | _TAU2
+    | _NOTE
+)
+
+GROUP_EFFECTS = _EFFECT | {name: text for name, text in GROUP_TESTS.items() if name != "primary"}
+
+GROUP_MEANS = (
+    _EFFECT
+    | PATH
+    | _SAMPLE
+    | {
+        "test": "student (the one-sample t test) or weighted (REML, Knapp-Hartung).",
+        "group": "The group.",
+        "n": "Its number of subjects.",
+        "sd": "Their standard deviation.",
+        "mean": "Their mean, which is tested against zero. It is not adjusted for covariates.",
+    }
+    | _INFERENCE
+    | {"t": "The t statistic.", "p_adjusted": "Adjusted over this group's paths."}
+    | _ADJUSTMENT
+    | _TAU2
+    | _NOTE
+)
+
+GROUP_OMNIBUS = (
+    {name: f"{text} n/a in a test of all paths at once." for name, text in PATH.items()}
+    | _SAMPLE
+    | {
+        "test": "hotelling (all paths), anova (one path in three or more groups), both with "
+        "unequal variances; or permutation (all paths)."
+    }
+    | _CONTRAST
+    | {
+        "n": "The number of subjects.",
+        "statistic": "F; for permutation, the sum of the paths' squared z.",
+        "df1": "The numerator's degrees of freedom.",
+        "df2": "The denominator's degrees of freedom.",
+        "p": "The p-value.",
+        "p_adjusted": "Adjusted over the paths (anova) or the terms of this contrast and test.",
+    }
+    | _NOTE
+)
+
+GROUP_LEFT_OUT = WHO | {
+    "left_out_of": "What this subject, who has a valid fit, is not in: all tests, or one slope.",
+    "reason": "missing_covariate, missing_predictor or incomplete_pair.",
+    "details": "What is lacking.",
 }
 
-TEXT = frozenset({"sample", "scale", "test", "group_a", "group_b", "note"})
+GATING_COUNTS = {
+    "group": "The group.",
+    "status": "included, poor_fit, invalid or unusable.",
+    "reason": "any (everyone with this status), or one reason. A subject can have several.",
+    "n": "The number of subjects.",
+    "n_listed": "The number of participants in the group.",
+    "share": "n over n_listed.",
+}
+
+GATING_TESTS = {
+    "excluded": "Who counts as excluded: any (all but the included, among everyone listed) or "
+    "poor_fit (among valid fits).",
+    "against": "What exclusion is set against: group, or a column of subjects.tsv.",
+    "test": "fisher (exact) for groups; welch for a column.",
+    "group_a": "The first group; against a column, the excluded.",
+    "group_b": "The second group; against a column, the included.",
+    "n_a": "The number of subjects in the first.",
+    "n_b": "The number of subjects in the second.",
+    "mean_a": "The share of the first group that is excluded; or the column's mean.",
+    "mean_b": "The same for the second.",
+    "p": "The two-sided p-value, not adjusted.",
+} | _NOTE
+
+GATING_CONCLUSIONS = (
+    _EFFECT
+    | PATH
+    | {"scale": _SAMPLE["scale"]}
+    | _TEST
+    | _CONTRAST
+    | {
+        "primary": "true where one of the two samples is the primary analysis.",
+        "difference_gated": "The estimate among included subjects.",
+        "difference_all": "The estimate among all valid fits.",
+        "p_adjusted_gated": "The adjusted p-value among included subjects.",
+        "p_adjusted_all": "The adjusted p-value among all valid fits.",
+        "conclusion_gated": "positive or negative (adjusted p below 0.05), none, or untested.",
+        "conclusion_all": "The same among all valid fits.",
+        "differs": "true if both samples were tested, and the conclusions differ.",
+    }
+)
+
+TEXT = frozenset(
+    {*_SAMPLE, *_TEST, *_CONTRAST, *_PRIMARY, *_ADJUSTMENT, *_NOTE, *_GROUPS}
+    | {"left_out_of", "reason", "excluded", "against"}
+    | {"conclusion_gated", "conclusion_all", "differs"}
+)
 """The columns that hold text, whatever it looks like."""

@@ -1,55 +1,39 @@
-"""Group: test every path, on both scales, in the gated sample and among all valid fits."""
+"""Group: test every path and effect, on both scales, in the gated sample and in all valid fits."""
 
-from collections.abc import Iterator
-from dataclasses import asdict
-from itertools import product
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from sem_core.group.adjust import adjust
-from sem_core.group.two_sample import welch
 from sem_core.study import layout
-from sem_core.study.columns.group import GROUP_TESTS
+from sem_core.study.columns import group as columns
 from sem_core.study.plan import Job
 from sem_core.study.results import read_result, slice_columns, write_result
+from sem_core.study.second_level import gating
+from sem_core.study.second_level.inference import Rows, add_slice
+from sem_core.study.second_level.slices import make_slices, primary_slice
 from sem_core.study.study import Study
-
-_SCALES = {"standardized": "standardized", "raw": "estimate"}
 
 
 def run(study: Study, job: Job) -> None:
-    subjects, keys = read_result(Path(layout.SUBJECTS)), slice_columns(study)
-    paths = read_result(Path(layout.PATHS)).merge(subjects[[*keys, "subject", "status"]])
-    rows = []
-    for analysis in subjects[keys].drop_duplicates().to_dict("records"):
-        own = paths[(paths[keys] == pd.Series(analysis)).all(axis=1)]
-        rows += [analysis | row for row in _tests(study, analysis["model"], own)]
-    write_result(layout.GROUP_TESTS, study, GROUP_TESTS, rows)
+    estimates = [read_result(Path(layout.PATHS)).assign(effect="direct")]
+    if Path(layout.EFFECTS).exists():
+        estimates.append(read_result(Path(layout.EFFECTS)))
+    slices = make_slices(study, read_result(Path(layout.SUBJECTS)), pd.concat(estimates))
+    primary, rows = primary_slice(study, slices), Rows([], [], [])
+    for own in slices:
+        add_slice(rows, own, study.settings.group, own is primary)
 
-
-def _tests(study: Study, model: str, paths: pd.DataFrame) -> Iterator[dict[str, Any]]:
-    groups = study.settings.group.compare
-    ends = [(path.source, path.target) for path in study.models[model].paths]
-    for sample, scale in product(("gated", "all"), _SCALES):
-        chosen = paths[paths["status"] == "included"] if sample == "gated" else paths
-        values = {
-            key: part.to_numpy()
-            for key, part in chosen.groupby(["source", "target", "group"])[_SCALES[scale]]
-        }
-        tests = [
-            welch(*(values.get((*path, group), np.empty(0)) for group in groups)) for path in ends
-        ]
-        shared = {
-            "sample": sample,
-            "scale": scale,
-            "test": "welch",
-            "group_a": groups[0],
-            "group_b": groups[1],
-        }
-        for (source, target), test, p in zip(
-            ends, tests, adjust(np.array([t.p for t in tests])), strict=True
-        ):
-            yield shared | asdict(test) | {"source": source, "target": target, "p_adjusted": p}
+    paths = [row for row in rows.tests if row["effect"] == "direct"]
+    effects = [row for row in rows.tests if row["effect"] != "direct"]
+    left_out = [row for own in slices for row in own.left_out()]
+    counts = [row for own in slices if not own.paired for row in gating.counts(own)]
+    associations = [row for own in slices for row in gating.associations(own)]
+    conclusions = gating.conclusions(rows.tests, slice_columns(study))
+    write_result(layout.GROUP_TESTS, study, columns.GROUP_TESTS, paths)
+    write_result(layout.GROUP_EFFECTS, study, columns.GROUP_EFFECTS, effects)
+    write_result(layout.GROUP_MEANS, study, columns.GROUP_MEANS, rows.means)
+    write_result(layout.GROUP_OMNIBUS, study, columns.GROUP_OMNIBUS, rows.omnibus)
+    write_result(layout.GROUP_LEFT_OUT, study, columns.GROUP_LEFT_OUT, left_out)
+    write_result(layout.GATING_COUNTS, study, columns.GATING_COUNTS, counts)
+    write_result(layout.GATING_TESTS, study, columns.GATING_TESTS, associations)
+    write_result(layout.GATING_CONCLUSIONS, study, columns.GATING_CONCLUSIONS, conclusions)

@@ -1,0 +1,74 @@
+"""Least-squares tests of a contrast, on many paths at once. ``values`` is subjects x paths."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from sem_core.arrays import Floats
+from sem_core.group.design import Design
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """A contrast in each path, with its standard error and degrees of freedom."""
+
+    estimate: Floats
+    se: Floats
+    df: Floats
+
+    @property
+    def t(self) -> Floats:
+        return self.estimate / self.se
+
+    @property
+    def p(self) -> Floats:
+        return 2 * special.stdtr(self.df, -np.abs(self.t))
+
+    @property
+    def interval(self) -> tuple[Floats, Floats]:
+        """At 95%."""
+        margin = special.stdtrit(self.df, 0.975) * self.se
+        return self.estimate - margin, self.estimate + margin
+
+
+def student(design: Design, values: Floats) -> Estimates:
+    """The classical test, with one residual variance for everyone: R's ``lm``."""
+    variance = (design.residuals(values) ** 2).sum(axis=0) / design.df
+    se = np.sqrt(variance * (design.weights @ design.weights))
+    return Estimates(design.weights @ values, se, np.full(len(se), float(design.df)))
+
+
+def robust(design: Design, values: Floats) -> Estimates:
+    """HC2 errors with Satterthwaite's degrees of freedom: without covariates, Welch's test.
+
+    The degrees of freedom are Bell and McCaffrey's, except that each group's share of the variance
+    is estimated, as Welch does, rather than taken from a model of equal variances.
+    """
+    parts, overlap = sandwich_parts(design, design.weights**2)
+    shares = parts @ design.residuals(values) ** 2
+    variance = shares.sum(axis=0)
+    with np.errstate(invalid="ignore"):  # a permutation can leave nothing to vary
+        df = variance**2 / (shares * (overlap @ shares)).sum(axis=0)
+    return Estimates(design.weights @ values, np.sqrt(variance), df)
+
+
+def sandwich_parts(design: Design, squares: Floats) -> tuple[Floats, Floats]:
+    """Each group's weights on the squared residuals, and how noisy the groups' sums are.
+
+    With W a group's weights on a diagonal and M the residual maker, the second matrix holds
+    tr(Wg M Wh M) / (tr(Wg M) tr(Wh M)). Without covariates it is diagonal, with 1 / (n - 1).
+    """
+    parts = np.equal.outer(np.unique(design.groups), design.groups) * squares * design.inflation
+    parts = parts[parts.any(axis=1)]
+    inner = ((design.basis.T * parts[:, None]) @ design.basis).reshape(len(parts), -1)
+    traces = np.diag(parts**2 @ (1 - 2 * design.leverage)) + inner @ inner.T
+    expected = parts @ (1 - design.leverage)
+    return parts, traces / np.outer(expected, expected)
+
+
+def hedges_g(difference: Floats, a: Floats, b: Floats) -> Floats:
+    """A difference in the two groups' pooled standard deviations, with the exact correction."""
+    df = len(a) + len(b) - 2
+    pooled = np.sqrt((len(a) * a.var(axis=0) + len(b) * b.var(axis=0)) / df)
+    return special.poch((df - 1) / 2, 0.5) / np.sqrt(df / 2) * difference / pooled

@@ -1,0 +1,65 @@
+"""Permutation tests: Freedman and Lane's scheme, with Westfall and Young's step-down max-T.
+
+What is shuffled is each subject's residual from the model without the contrast, in all paths
+together, so that the paths keep their correlation. The statistic is the robust t, put on the
+normal scale by its own degrees of freedom, which keeps the level when groups differ in spread.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sem_core.arrays import Floats, Ints
+from sem_core.group.design import Design
+from sem_core.group.linear import robust
+
+_CELLS = 200_000
+"""How many shuffled values are held at once."""
+_TIE = 1 - 1e-9
+
+
+@dataclass(frozen=True)
+class Permuted:
+    """Each path's p-value, alone and family-wise; and the test of all paths together."""
+
+    p: Floats
+    p_family: Floats
+    sum_of_squares: float
+    p_omnibus: float
+
+
+def permute(design: Design, values: Floats, blocks: Ints | None, count: int, seed: int) -> Permuted:
+    """Shuffle subjects within ``blocks``; with none, flip their signs, which tests a mean."""
+    weights, rng = design.weights, np.random.default_rng(seed)
+    reduced = design.residuals(values) + np.outer(weights, weights @ values) / (weights @ weights)
+    observed = _statistic(design, reduced)
+    order = np.argsort(observed, kind="stable")
+    reduced, observed = reduced[:, order], observed[order]
+
+    # The data as they are count as one permutation, so that no p-value is zero.
+    alone, family, together = np.ones(len(order)), np.ones(len(order)), 1
+    step = max(1, _CELLS // values.size)
+    for done in range(0, count, step):
+        draws = rng.random((min(step, count - done), len(values)))
+        if blocks is None:
+            shuffled = np.where(draws.T < 0.5, -1.0, 1.0)[..., None] * reduced[:, None]
+        else:
+            places = np.argsort(np.argsort(blocks, kind="stable"))
+            shuffled = reduced[np.argsort(blocks + draws, axis=1).T[places]]
+        null = _statistic(design, shuffled.reshape(len(values), -1)).reshape(len(draws), -1)
+        alone += (null >= _TIE * observed).sum(axis=0)
+        family += (np.maximum.accumulate(null, axis=1) >= _TIE * observed).sum(axis=0)
+        together += int((null.sum(axis=1) >= _TIE * observed.sum()).sum())
+
+    family, back = np.maximum.accumulate(family[::-1])[::-1], np.argsort(order)
+    p, p_family = alone[back] / (count + 1), family[back] / (count + 1)
+    return Permuted(p, p_family, float(observed.sum()), together / (count + 1))
+
+
+def _statistic(design: Design, values: Floats) -> Floats:
+    """z², by Wallace's approximation to the normal deviate of a t."""
+    found = robust(design, values)
+    with np.errstate(all="ignore"):
+        shrink = (8 * found.df + 1) / (8 * found.df + 3)
+        squares = shrink**2 * found.df * np.log1p(found.t**2 / found.df)
+    return np.where(np.isnan(squares), np.inf, squares)

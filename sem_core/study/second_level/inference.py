@@ -1,0 +1,148 @@
+"""The rows of the tables of tests, of means and of omnibus tests."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import nan
+
+import numpy as np
+
+from sem_core.arrays import Floats
+from sem_core.group.adjust import adjust
+from sem_core.group.contrasts import Cohort, Contrast, Kind, contrasts_of, group_mean
+from sem_core.group.design import Design, Untestable
+from sem_core.group.family import Answer, Method, Test, run_family, varying
+from sem_core.group.linear import hedges_g
+from sem_core.group.omnibus import joint_test
+from sem_core.study.second_level.slices import Family, Row, Slice
+from sem_core.study.settings.group import Group
+
+
+@dataclass(frozen=True)
+class Rows:
+    """What the slices have given so far. ``tests`` holds paths and effects alike."""
+
+    tests: list[Row]
+    means: list[Row]
+    omnibus: list[Row]
+
+
+def add_slice(rows: Rows, own: Slice, settings: Group, primary: bool) -> None:
+    """Ask every question of every family, in both samples. The slice may hold the ``primary``."""
+    leading = (
+        settings.primary.sample,
+        settings.scale,
+        settings.primary_contrast,
+        settings.tests[0],
+    )
+    for sample in ("gated", "all"):
+        chosen = own.sample(sample)
+        cohort = own.cohort.take(chosen)
+        questions = contrasts_of(cohort, own.paired)
+        for whole in own.families:
+            family = replace(whole, values=whole.values[chosen], errors=whole.errors[chosen])
+            direct = family.effect == "direct"
+            place = own.keys | {"effect": family.effect, "sample": sample, "scale": family.scale}
+            rows.means.extend(place | row for row in _means(cohort, family, settings))
+            for kind, contrasts in questions.items():
+                where = place | {"contrast": kind}
+                omnibus = _omnibus(cohort, kind, contrasts, family, settings) if direct else []
+                for test in settings.tests:
+                    method = _method(settings, test)
+                    answers = run_family(contrasts, family.values, family.errors, method)
+                    leads = primary and direct and (sample, family.scale, kind, test) == leading
+                    for answer in answers:
+                        rows.tests.extend(
+                            where | row | {"primary": leads}
+                            for row in _tests(cohort, answer, family, method)
+                        )
+                    if test == "permutation" and direct:
+                        omnibus += _adjusted([*map(_permuted, answers)], settings)
+                rows.omnibus.extend(where | row for row in omnibus)
+
+
+def _method(settings: Group, test: Test) -> Method:
+    return Method(test, settings.adjust, settings.permutation.count, settings.permutation.seed)
+
+
+def _results(answer: Answer, family: Family, method: Method, estimate: str) -> list[Row]:
+    shared = {
+        "test": method.name(answer.contrast),
+        "adjustment": "max_t" if method.test == "permutation" else method.adjustment,
+    }
+    return [
+        vars(result) | shared | {"source": source, "target": target, estimate: result.estimate}
+        for (source, target), result in zip(family.ends, answer.results, strict=True)
+    ]
+
+
+def _tests(cohort: Cohort, answer: Answer, family: Family, method: Method) -> Iterator[Row]:
+    contrast = answer.contrast
+    sides = [family.values[cohort.groups == side] for side in contrast.sides]
+    for path, row in enumerate(_results(answer, family, method, "difference")):
+        row |= {"term": contrast.term, "n_a": int(contrast.members.sum())}
+        for letter, side, values in zip("ab", contrast.sides, sides, strict=False):
+            row[f"group_{letter}"], row[f"n_{letter}"] = cohort.names[side], len(values)
+            row[f"mean_{letter}"] = values[:, path].mean() if len(values) else nan
+        if sides and not row["note"]:
+            row["hedges_g"] = hedges_g(row["difference"], *(values[:, path] for values in sides))
+        yield row
+
+
+def _means(cohort: Cohort, family: Family, settings: Group) -> Iterator[Row]:
+    tests: list[Test] = ["student", "weighted"] if "weighted" in settings.tests else ["student"]
+    for group, name in enumerate(cohort.names):
+        contrast = group_mean(cohort, group)
+        values = family.values[contrast.members]
+        for method in (_method(settings, test) for test in tests):
+            (answer,) = run_family([contrast], family.values, family.errors, method)
+            for own, row in zip(values.T, _results(answer, family, method, "mean"), strict=True):
+                if row["note"] and len(own) and method.test == "student":
+                    row["mean"] = own.mean()
+                spread = own.std(ddof=1) if len(own) > 1 else nan
+                yield row | {"group": name, "n": len(own), "sd": spread}
+
+
+def _omnibus(
+    cohort: Cohort, kind: Kind, contrasts: Sequence[Contrast], family: Family, settings: Group
+) -> list[Row]:
+    if kind == "slope" or len(contrasts) == 1:
+        found = [_joint([each], family.values) | {"term": each.term} for each in contrasts]
+        return _adjusted([row | {"test": "hotelling"} for row in found], settings)
+    # The first group against each of the others spans every difference among them.
+    spanning, term = contrasts[: len(cohort.names) - 1], {"term": ", ".join(cohort.names)}
+    whole = _joint(spanning, family.values) | term | {"test": "hotelling"}
+    each_path = [
+        _joint(spanning, values[:, None])
+        | term
+        | {"test": "anova", "source": source, "target": target}
+        for (source, target), values in zip(family.ends, family.values.T, strict=True)
+    ]
+    return _adjusted([whole], settings) + _adjusted(each_path, settings)
+
+
+def _joint(contrasts: Sequence[Contrast], values: Floats) -> Row:
+    values, designs = values[contrasts[0].members], []
+    try:
+        for contrast in contrasts:
+            if not isinstance(contrast.design, Design):
+                raise contrast.design
+            designs.append(contrast.design)
+        if not (tested := varying(designs[0], values)).any():
+            raise Untestable("no path varies between subjects")
+        joint = joint_test(designs, values[:, tested])
+    except Untestable as reason:
+        return {"n": len(values), "note": str(reason)}
+    return vars(joint) | {"n": len(values), "p": joint.p}
+
+
+def _permuted(answer: Answer) -> Row:
+    contrast, permuted = answer.contrast, answer.permuted
+    row = {"test": "permutation", "term": contrast.term, "n": int(contrast.members.sum())}
+    if permuted is None:
+        return row | {"note": answer.results[0].note}
+    return row | {"statistic": permuted.sum_of_squares, "p": permuted.p_omnibus}
+
+
+def _adjusted(rows: list[Row], settings: Group) -> list[Row]:
+    adjusted = adjust(np.array([row.get("p", nan) for row in rows]), settings.adjust)
+    return [row | {"p_adjusted": p} for row, p in zip(rows, adjusted, strict=True)]

@@ -1,0 +1,174 @@
+"""Each model, session and condition as arrays; and the difference between a pair of them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sem_core.arrays import Bools, Floats
+from sem_core.errors import InputError, listing, suggest
+from sem_core.group.contrasts import Cohort
+from sem_core.group.design import Covariate
+from sem_core.study.results import slice_columns
+from sem_core.study.study import Study
+
+Row = dict[str, Any]
+SCALES = {"standardized": ("standardized", "standardized_se"), "raw": ("estimate", "se")}
+
+
+@dataclass(frozen=True)
+class Family:
+    """Paths, or effects of one kind, on one scale. The arrays are subjects x ``ends``."""
+
+    effect: str
+    scale: str
+    ends: list[tuple[str, str]]
+    values: Floats
+    errors: Floats
+
+
+@dataclass(frozen=True)
+class Slice:
+    """One analysis. Arrays hold every compared participant, in the order of their ids."""
+
+    keys: dict[str, str]
+    subjects: pd.DataFrame
+    """Their rows of subjects.tsv, by id. A paired difference has just group and status."""
+    cohort: Cohort
+    families: list[Family]
+    paired: bool = False
+
+    def sample(self, name: str) -> Bools:
+        """Who is tested in the ``gated`` sample, or in ``all``."""
+        statuses = ["included"] if name == "gated" else ["included", "poor_fit"]
+        chosen = self.subjects["status"].isin(statuses).to_numpy()
+        return np.all([chosen, *(each.known for each in self.cohort.covariates)], axis=0)
+
+    def left_out(self) -> Iterator[Row]:
+        """Everyone who has a valid fit, and yet is missing from some test."""
+        for index, (subject, group, status) in enumerate(
+            self.subjects[["group", "status"]].itertuples()
+        ):
+            who = self.keys | {"subject": subject, "group": group, "left_out_of": "all tests"}
+            if status == "incomplete_pair":
+                yield who | {"reason": status, "details": "Only one of the two has a valid fit."}
+            elif status in ("included", "poor_fit"):
+                if lacking := [c.name for c in self.cohort.covariates if not c.known[index]]:
+                    yield who | {"reason": "missing_covariate", "details": listing(lacking)}
+                    continue
+                for name in (c.name for c in self.cohort.predictors if not c.known[index]):
+                    lack = {"reason": "missing_predictor", "details": name}
+                    yield who | lack | {"left_out_of": f"the slope on {name}"}
+
+
+def rows_of(table: pd.DataFrame, keys: dict[str, str]) -> pd.DataFrame:
+    """A result table's rows for one model, session and condition."""
+    return table[(table[list(keys)] == pd.Series(keys)).all(axis=1)]
+
+
+def make_slices(study: Study, subjects: pd.DataFrame, estimates: pd.DataFrame) -> list[Slice]:
+    """``estimates`` holds the rows of paths.tsv, as ``direct`` effects, and of effects.tsv."""
+    keys, slices = slice_columns(study), []
+    for analysis in subjects[keys].drop_duplicates().to_dict("records"):
+        people, own = rows_of(subjects, analysis), rows_of(estimates, analysis)
+        # Sorted, so that permutations do not depend on the order of the participants table.
+        people = people.set_index("subject").loc[sorted(study.subjects)]
+        of_model = estimates[estimates["model"] == analysis["model"]]
+        families = list(_families(study, analysis["model"], of_model, own, people.index))
+        slices.append(Slice(analysis, people, _cohort(study, people), families))
+    return [*slices, *_differences(study, slices)]
+
+
+def primary_slice(study: Study, slices: list[Slice]) -> Slice:
+    """The first slice that matches ``group.primary`` and has the primary contrast."""
+    group = study.settings.group
+    if group.primary_contrast != "slope":
+        slices = [each for each in slices if each.paired == (group.primary_contrast != "groups")]
+    for column in ("model", "session", "condition"):
+        if wanted := getattr(group.primary, column):
+            _require(slices, column, wanted, f"group.primary.{column}")
+            slices = [each for each in slices if each.keys[column] == wanted]
+    return slices[0]
+
+
+def _require(slices: list[Slice], column: str, name: str, key: str) -> None:
+    known = [each.keys[column] for each in slices if column in each.keys]
+    if name not in known:
+        fix = suggest(name, known) or f"It has no {column}s at all: remove the key."
+        raise InputError(f"the study has no {column} '{name}'", key, fix)
+
+
+def _cohort(study: Study, people: pd.DataFrame) -> Cohort:
+    group = study.settings.group
+    listed = {person.id: person.values for person in study.participants}
+
+    def column(name: str) -> Covariate:
+        if name in listed[people.index[0]]:
+            return Covariate(name, np.array([listed[subject][name] for subject in people.index]))
+        if name not in people:
+            fix = "Add it to the participants table, or give data that it can be measured from."
+            raise InputError(f"subjects.tsv has no column '{name}' in this study", "group", fix)
+        return Covariate(name, people[name].to_numpy(float))
+
+    return Cohort(
+        group.compare,
+        np.array([group.compare.index(name) for name in people["group"]]),
+        tuple(map(column, group.covariates)),
+        tuple(map(column, group.predictors)),
+        group.permutation.within,
+    )
+
+
+def _families(
+    study: Study, model: str, of_model: pd.DataFrame, own: pd.DataFrame, ids: pd.Index
+) -> Iterator[Family]:
+    kinds = {"direct": [(path.source, path.target) for path in study.models[model].paths]}
+    named = of_model[["effect", "source", "target"]].drop_duplicates()
+    for effect, source, target in named[named["effect"] != "direct"].itertuples(index=False):
+        kinds.setdefault(effect, []).append((source, target))
+    for effect, ends in kinds.items():
+        cells = pd.MultiIndex.from_tuples([(subject, *end) for subject in ids for end in ends])
+        table = own[own["effect"] == effect].set_index(["subject", "source", "target"])
+        table = table.reindex(cells)
+        for scale, columns in SCALES.items():
+            arrays = (table[name].to_numpy(float).reshape(len(ids), -1) for name in columns)
+            yield Family(effect, scale, ends, *arrays)
+
+
+def _differences(study: Study, slices: list[Slice]) -> Iterator[Slice]:
+    if not (paired := study.settings.group.paired):
+        return
+    column, (first, second) = paired.column, paired.levels
+    for level in paired.levels:
+        _require(slices, column, level, f"group.paired.{column}")
+    listed = next(person.values for person in study.participants if person.compared)
+    for a in (each for each in slices if each.keys[column] == first):
+        b = next(each for each in slices if each.keys == a.keys | {column: second})
+        statuses = pd.concat([a.subjects["status"], b.subjects["status"]], axis=1)
+        valid = statuses.isin(["included", "poor_fit"]).sum(axis=1)
+        status = np.select(
+            [(statuses == "included").all(axis=1), valid == 2, valid == 1],
+            ["included", "poor_fit", "incomplete_pair"],
+            "invalid",
+        )
+        # What was measured twice, like motion, enters as its own change; and the mean change
+        # in a path is taken where that is zero.
+        covariates, predictors = (
+            tuple(
+                x if x.name in listed else Covariate(x.name, x.values - y.values, centred=False)
+                for x, y in zip(getattr(a.cohort, role), getattr(b.cohort, role), strict=True)
+            )
+            for role in ("covariates", "predictors")
+        )
+        yield Slice(
+            a.keys | {column: paired.label},
+            a.subjects[["group"]].assign(status=status),
+            replace(a.cohort, covariates=covariates, predictors=predictors),
+            [
+                replace(x, values=x.values - y.values, errors=np.hypot(x.errors, y.errors))
+                for x, y in zip(a.families, b.families, strict=True)
+            ],
+            paired=True,
+        )
