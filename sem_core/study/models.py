@@ -1,7 +1,7 @@
 """What a study asks of its models, and what it says about them, before any data are read."""
 
 from sem_core.errors import InputError
-from sem_core.model.rank import jacobian_rank, require_identified
+from sem_core.model.rank import require_identified
 from sem_core.model.table import Model
 
 
@@ -19,7 +19,15 @@ def model_warnings(name: str, model: Model) -> list[str]:
     warnings = []
     if added := [row.name for row in model.parameters if not row.line and not row.is_variance]:
         warnings.append(f"lavaan's defaults add to the model '{name}': {', '.join(added)}.")
-    if (found := jacobian_rank(model)).moments == found.free:
+    from sem_core.model.identify.verdict import identify  # jobs should not pay for networkx
+
+    found = identify(model)
+    if found.half_trek == "inconclusive":
+        warnings.append(
+            f"The model '{name}' may have several separate solutions (the half-trek criterion is "
+            "inconclusive). Each subject's starts are checked for them."
+        )
+    if found.df == 0:
         warnings.append(
             f"The model '{name}' has no degrees of freedom: its fit is untestable, so not gated."
         )
