@@ -1,5 +1,6 @@
 # The demo study. Its images are simulated on first use, with one planted group difference
 # (Temporal -> Prefrontal is weaker in patients) and the faults that participants.tsv lists.
+# Expect the fit gate to reject one in twenty of the others too: that is its stated error rate.
 # Relative paths start at this file.
 title: Demo study (simulated data)
 
@@ -20,9 +21,6 @@ rois:
 
 models:
   attention: demo-model.txt
-
-gates:
-  cutoffs: {srmr: 0.09, rmsea: 0.15}
 
 group:
   compare: [Patient, Control]

@@ -1,24 +1,110 @@
 """The fit gate: does a valid model describe this subject well enough?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import nan
 
+import numpy as np
+
+from sem_core.arrays import Floats
+from sem_core.estimate.autocorrelated import with_autocorrelated_errors
+from sem_core.estimate.calibration import Null, null_indices
+from sem_core.estimate.dependence import Series, dependence_of
 from sem_core.estimate.fitted import Finding, Fit
+from sem_core.estimate.indices import rmsea
+
+
+@dataclass(frozen=True)
+class GateOptions:
+    """How to judge a valid fit."""
+
+    fixed: tuple[float, float] | None = None
+    """The largest SRMR and RMSEA that pass; or none, to calibrate them for each subject."""
+    rate: float = 0.05
+    """The share of true models that calibrated cut-offs reject, both indices together."""
+    draws: int = 399
+    autocorrelated_errors: bool = True
 
 
 @dataclass(frozen=True)
 class Verdict:
     """The cut-offs that one valid fit was held to, and those that it exceeded."""
 
-    srmr_cutoff: float
-    rmsea_cutoff: float
-    failures: tuple[Finding, ...]
+    srmr_cutoff: float = nan
+    rmsea_cutoff: float = nan
+    failures: tuple[Finding, ...] = ()
+    p: float = nan
+    """How often a true model fits this badly, by the worse of the two indices."""
+    false_rejection: float = nan
+    """How often a true model would fail these cut-offs."""
+    calibration: str = ""
+    """What the surrogates were made from: see ``dependence_of``."""
 
 
-def fixed_gate(fit: Fit, srmr: float, rmsea: float) -> Verdict:
-    """Hold a fit to given cut-offs. A model without degrees of freedom cannot fail them."""
-    failures = tuple(
-        Finding(f"{name.upper()} {fit.indices[name]:.3f} is above the cut-off {limit:.3g}.", name)
-        for name, limit in (("srmr", srmr), ("rmsea", rmsea))
-        if fit.indices[name] > limit
+def gate(
+    fit: Fit, runs: tuple[Series, ...], options: GateOptions, seed: int
+) -> tuple[Fit, Verdict]:
+    """Judge a valid fit by its series, if it has any. Also returns it with its final errors."""
+    dependence = dependence_of(fit, runs)
+    if runs and options.autocorrelated_errors:
+        fit = with_autocorrelated_errors(fit, dependence)
+    if fit.indices["df"] == 0:
+        return fit, Verdict()
+    if options.fixed and not options.draws:
+        return fit, _verdict(fit, *options.fixed)
+
+    null = null_indices(fit, dependence, options.draws, seed)
+    chisq = null.statistic * _multiplier(fit)
+    ranked = np.sort([null.srmr, chisq], axis=1)
+    beyond = _tail(null)
+    worse = max(
+        np.searchsorted(ranked[0], fit.indices["srmr"]),
+        np.searchsorted(ranked[1], fit.indices["chisq"]),
     )
-    return Verdict(srmr, rmsea, failures)
+    if options.fixed:
+        verdict = _verdict(fit, *options.fixed)
+        fails = (null.srmr > options.fixed[0]) | (_rmsea(fit, chisq) > options.fixed[1])
+    else:
+        # Exceeding the k-th surrogate on either index is the same as a p-value within the rate.
+        rank = min(int(np.sum(beyond > options.rate + 1e-12)), len(chisq)) - 1
+        srmr_cutoff, chisq_cutoff = ranked[:, rank]
+        verdict = _verdict(fit, srmr_cutoff, float(_rmsea(fit, chisq_cutoff)), chisq_cutoff)
+        fails = (null.srmr > srmr_cutoff) | (chisq > chisq_cutoff)
+    return fit, replace(
+        verdict,
+        p=float(beyond[worse]),
+        false_rejection=float(fails.mean()),
+        calibration=dependence.method,
+    )
+
+
+def _tail(null: Null) -> Floats:
+    """At index k: the p-value of a fit that is worse than k surrogates on its worse index."""
+    ranks = np.argsort(np.argsort([null.srmr, null.statistic], axis=1), axis=1).max(axis=0)
+    at_least = np.bincount(ranks, minlength=len(ranks) + 1)[::-1].cumsum()[::-1]
+    return (at_least + 1) / (len(ranks) + 1)
+
+
+def _multiplier(fit: Fit) -> float:
+    """What turns the fit function into χ²."""
+    return fit.n - (fit.options.estimator != "ml" or fit.options.likelihood != "normal")
+
+
+def _rmsea(fit: Fit, chisq: Floats) -> Floats:
+    return rmsea(np.asarray(chisq), fit.indices["df"], np.asarray(_multiplier(fit)))
+
+
+def _verdict(
+    fit: Fit, srmr_cutoff: float, rmsea_cutoff: float, chisq_cutoff: float = np.inf
+) -> Verdict:
+    """RMSEA is χ² cut off at zero, so a calibrated cut-off is also applied to χ² itself."""
+    index = fit.indices
+    over = {
+        "srmr": index["srmr"] > srmr_cutoff,
+        "rmsea": index["rmsea"] > rmsea_cutoff or index["chisq"] > chisq_cutoff,
+    }
+    failures = tuple(
+        Finding(f"{name.upper()} {index[name]:.3f} is over the cut-off {limit:.3f}.", name)
+        for name, limit in (("srmr", srmr_cutoff), ("rmsea", rmsea_cutoff))
+        if over[name]
+    )
+    return Verdict(float(srmr_cutoff), rmsea_cutoff, failures)

@@ -50,10 +50,10 @@ def test_the_demo_excludes_the_planted_subjects_for_the_right_reasons(demo):
     for subject, fault in planted.items():
         assert subjects.loc[subject, "status"] == expected[fault][0]
         assert expected[fault][1] in subjects.loc[subject, "reasons"]
-    assert subjects.drop(planted.index)["status"].value_counts().to_dict() == {
-        "included": 35,
-        "not_compared": 1,
-    }
+    others = subjects.drop(planted.index)["status"].value_counts().to_dict()
+    assert others.pop("not_compared") == 1
+    assert others.pop("poor_fit", 0) <= 4  # the gate rejects one true model in twenty
+    assert set(others) == {"included"}
 
 
 def test_provenance_names_what_was_read(demo):

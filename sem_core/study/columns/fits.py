@@ -22,6 +22,10 @@ SUBJECTS = WHO | {
     "bic": "The Bayesian information criterion.",
     "srmr_cutoff": "The largest SRMR that passes for this subject.",
     "rmsea_cutoff": "The largest RMSEA that passes for this subject.",
+    "p_calibrated": "How often a true model would fit this badly, by the worse of SRMR and RMSEA.",
+    "false_rejection": "How often a true model would fail this subject's cut-offs.",
+    "calibration": "What that rests on: the spectra of the residuals, or of the regions (with "
+    "latent variables), or independent observations (with no series).",
     "starts_converged": "The number of starts that reached a minimum.",
     "starts_at_best": "The number of starts that reached the reported minimum.",
     "spectral_radius": "The largest modulus among the path matrix's eigenvalues; stable below 1.",
@@ -29,15 +33,18 @@ SUBJECTS = WHO | {
     "details": "The causes in words, and anything else worth knowing.",
 }
 
-PATHS = (
-    WHO
-    | PATH
-    | {
-        "estimate": "The path coefficient, in the units of the series.",
-        "se": "Its standard error.",
-        "standardized": "The coefficient in standard deviations of source and target.",
-        "standardized_se": "Its standard error.",
-        "spread": "The path's range among equally good starts, in about standardised units.",
-        "se_inflation": "Its standard error, over what it would be were all else known.",
-    }
-)
+_VALUES = {
+    "estimate": "The coefficient, in the units of the series.",
+    "se": "Its standard error, which allows for autocorrelation under sample_size: effective.",
+    "standardized": "The coefficient in standard deviations of source and target.",
+    "standardized_se": "Its standard error.",
+}
+_EFFECT = {"effect": "indirect, total, or defined (a := parameter, whose name stands in source)."}
+_FIRMNESS = {
+    "spread": "The path's range among equally good starts, in about standardised units.",
+    "se_inflation": "Its standard error, over what it would be were all else known.",
+}
+
+PATHS = WHO | PATH | _VALUES
+EFFECTS = WHO | _EFFECT | PATH | _VALUES
+PATH_DIAGNOSTICS = WHO | PATH | _FIRMNESS

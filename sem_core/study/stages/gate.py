@@ -1,19 +1,53 @@
-"""Gate: hold each valid fit to the study's cut-offs."""
+"""Gate: judge each valid fit against what a true model would give with that subject's series."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
-from sem_core.estimate.gates import fixed_gate
-from sem_core.study import store
+from sem_core.estimate.dependence import Series
+from sem_core.estimate.fitted import Fit
+from sem_core.estimate.gates import GateOptions, Verdict, gate
+from sem_core.study import layout, store
+from sem_core.study.keys import code_key, digest
 from sem_core.study.plan import Job
-from sem_core.study.records import Case
+from sem_core.study.records import Case, Recording
+from sem_core.study.settings.gates import FixedCutoffs
+from sem_core.study.settings.study import Settings
 from sem_core.study.study import Study
+
+_Task = tuple[Fit, tuple[Series, ...], int]
 
 
 def run(study: Study, job: Job) -> list[Case]:
-    cutoffs = study.settings.gates.cutoffs
-    return [
-        replace(case, verdict=fixed_gate(case.fit, cutoffs.srmr, cutoffs.rmsea))
+    cases: list[Case] = list(store.each(job.reads("fit")))
+    options = gate_options(study.settings)
+    tasks = {
+        index: (case.fit, series_of(case.recording, case.fit), study.seed(case.recording.subject))
+        for index, case in enumerate(cases)
         if case.fit and not case.fit.reasons
-        else case
-        for case in store.each(job.reads("fit"))
-    ]
+    }
+
+    def judge(missing: list[_Task]) -> Iterator[tuple[Fit, Verdict]]:
+        return (gate(fit, runs, options, seed) for fit, runs, seed in missing)
+
+    keys = [digest(code_key(), options, task) for task in tasks.values()]
+    judged = store.cached(Path(layout.CACHE, "gate"), keys, list(tasks.values()), judge)
+    for index, (fit, verdict) in zip(tasks, judged, strict=True):
+        cases[index] = replace(cases[index], fit=fit, verdict=verdict)
+    return cases
+
+
+def gate_options(settings: Settings) -> GateOptions:
+    """A study that sets its own sample size gets the textbook errors at that size."""
+    gates, cutoffs = settings.gates, settings.gates.cutoffs
+    fixed = (cutoffs.srmr, cutoffs.rmsea) if isinstance(cutoffs, FixedCutoffs) else None
+    return GateOptions(
+        fixed, gates.false_rejection, gates.draws, settings.fit.sample_size == "effective"
+    )
+
+
+def series_of(recording: Recording, fit: Fit) -> tuple[Series, ...]:
+    """The runs behind a fit; none if the study gave covariances."""
+    return tuple(
+        Series(run.select(fit.model.observed), run.volumes, run.dof) for run in recording.runs
+    )

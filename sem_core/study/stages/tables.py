@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sem_core.estimate.effects import effects_of
 from sem_core.estimate.fitted import Fit
 from sem_core.study import layout, store
 from sem_core.study.columns import fits, shared
@@ -22,13 +23,19 @@ def run(study: Study, job: Job) -> None:
     people = {participant.id: participant for participant in study.participants}
     subjects: list[Row] = []
     paths: list[Row] = []
+    effects: list[Row] = []
+    diagnostics: list[Row] = []
     for case in store.each(job.reads("gate")):
         recording = case.recording
         who = {"model": case.model, "session": recording.session, "condition": recording.condition}
         who |= {"subject": recording.subject, "group": people[recording.subject].group}
         subjects.append(who | _subject_row(study, case))
+        if case.fit:
+            diagnostics += (who | row for row in _diagnostic_rows(case.fit))
         if case.fit and case.verdict:
             paths += (who | row for row in _path_rows(case.fit))
+            derived = (effect for effect in effects_of(case.fit) if effect.kind != "direct")
+            effects += (who | vars(effect) | {"effect": effect.kind} for effect in derived)
 
     slices = dict.fromkeys((row["model"], row["session"], row["condition"]) for row in subjects)
     for analysis, person in product(slices, study.participants):
@@ -42,7 +49,7 @@ def run(study: Study, job: Job) -> None:
 
     position = {name: index for index, name in enumerate(people)}
     order = {analysis: index for index, analysis in enumerate(slices)}
-    for rows in (subjects, paths):
+    for rows in (subjects, paths, effects, diagnostics):
         rows.sort(
             key=lambda row: (
                 order[row["model"], row["session"], row["condition"]],
@@ -51,6 +58,8 @@ def run(study: Study, job: Job) -> None:
         )
     write_result(layout.SUBJECTS, study, fits.SUBJECTS | study.source.quality_columns, subjects)
     write_result(layout.PATHS, study, fits.PATHS, paths)
+    write_result(layout.EFFECTS, study, fits.EFFECTS, effects)
+    write_result("path_diagnostics.tsv", study, fits.PATH_DIAGNOSTICS, diagnostics)
 
 
 def _subject_row(study: Study, case: Case) -> Row:
@@ -69,6 +78,8 @@ def _subject_row(study: Study, case: Case) -> Row:
     row |= {_RENAMED.get(name, name): value for name, value in fit.indices.items()}
     if verdict:
         row |= {"srmr_cutoff": verdict.srmr_cutoff, "rmsea_cutoff": verdict.rmsea_cutoff}
+        row |= {"p_calibrated": verdict.p, "false_rejection": verdict.false_rejection}
+        row |= {"calibration": verdict.calibration}
     return row | {
         "status": "invalid" if not verdict else "poor_fit" if reasons else "included",
         "reasons": reasons,
@@ -90,6 +101,15 @@ def _path_rows(fit: Fit) -> Iterator[Row]:
                 "se": fit.se[index],
                 "standardized": fit.standardized[index],
                 "standardized_se": fit.standardized_se[index],
+            }
+
+
+def _diagnostic_rows(fit: Fit) -> Iterator[Row]:
+    for index, parameter in enumerate(fit.model.parameters):
+        if parameter.is_path:
+            yield {
+                "source": parameter.source,
+                "target": parameter.target,
                 "spread": round(fit.evidence.spread[index], 6),
                 "se_inflation": fit.evidence.inflation[index],
             }

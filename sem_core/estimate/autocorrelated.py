@@ -1,0 +1,58 @@
+"""Standard errors that allow for each residual's own autocorrelation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sem_core.arrays import inverse
+from sem_core.estimate.calibration import theta_of
+from sem_core.estimate.dependence import Dependence
+from sem_core.estimate.discrepancy import Discrepancy
+from sem_core.estimate.fitted import Fit
+from sem_core.estimate.precision import delta_errors, standardise
+from sem_core.estimate.problem import rescale
+from sem_core.model.ram import ram_of
+
+_ONE = np.array([0])
+_LOST = 5
+"""Degrees of freedom taken from each pair, beyond the paths fitted.
+
+Variance and autocorrelation are both estimated from few independent volumes, so a path over its
+error has heavier tails than the normal. This allowance, chosen by simulation, lets an interval of
+1.96 errors cover; it matters below an effective size of about 60.
+"""
+
+
+def with_autocorrelated_errors(fit: Fit, dependence: Dependence) -> Fit:
+    """The fit with sandwich errors: information^-1 x variance of the gradient x information^-1.
+
+    The gradient is linear in the covariances of the independent components, whose variances
+    ``dependence`` holds. As in regression, each loses the degrees of freedom of the paths fitted.
+    """
+    ram = ram_of(fit.model)
+    p, problem = ram.n_observed, rescale(ram, fit.sample[None])
+    discrepancy, theta = Discrepancy(problem, fit.options.estimator), theta_of(problem, fit)
+    values = problem.values(theta, _ONE)
+    implied = ram.implied(values)
+
+    u, v = (factor[0, :p].T for factor in ram.factors(implied))
+    weight = discrepancy.weight(implied.covariance[:, :p, :p], _ONE)[0]
+    half = (u @ weight)[:, :, None] * (v @ weight)[:, None]
+    weighted = (half + half.mT) * (1 + np.eye(p) * (fit.options.estimator == "uls"))
+    mixing = dependence.mixing / problem.scale[0, :p, None]
+    slopes = problem.tie_vector((mixing.T @ weighted @ mixing).reshape(-1, p * p).T[None], _ONE)[0]
+
+    parents = np.bincount(ram.row[ram.is_path & (ram.slot >= 0)], minlength=p)[:p]
+    size = 1 / dependence.variance
+    size = np.maximum(size - np.maximum.outer(parents, parents) - _LOST, size / 3).ravel()
+    influence = slopes @ inverse(discrepancy(theta, _ONE).curvature)[0]
+    covariance = 2 * (influence.T / size) @ influence
+
+    by_free = problem.tie_vector(standardise(ram, values, implied)[1], _ONE)
+    unit = (problem.unit[0, ram.free] * problem.multiple[0])[np.searchsorted(ram.free, ram.first)]
+    return replace(
+        fit,
+        covariance=covariance * np.outer(unit, unit),
+        se=np.append(np.sqrt(covariance.diagonal()) * unit, np.nan)[ram.slot],
+        standardized_se=delta_errors(by_free, covariance[None])[0],
+    )

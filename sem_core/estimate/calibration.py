@@ -1,0 +1,75 @@
+"""What SRMR and χ² would be if the fitted model were true: draw covariances, and refit them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sem_core.arrays import Floats
+from sem_core.estimate.dependence import Dependence
+from sem_core.estimate.discrepancy import Discrepancy
+from sem_core.estimate.engine import batch_size
+from sem_core.estimate.fitted import Fit
+from sem_core.estimate.indices import chisq_per_observation, srmr
+from sem_core.estimate.optimiser import Effort, minimise
+from sem_core.estimate.problem import Problem, rescale
+from sem_core.estimate.solutions import RUNAWAY, bounds
+from sem_core.model.ram import ram_of
+
+_REFIT = Effort(gain=1e-6, steps=20, scoring_steps=6)
+"""Only the minimum's value is needed, and the start is close."""
+
+
+@dataclass(frozen=True)
+class Null:
+    """The indices of the refitted surrogates."""
+
+    srmr: Floats
+    statistic: Floats
+    """χ² divided by N."""
+
+
+def null_indices(fit: Fit, dependence: Dependence, draws: int, seed: int) -> Null:
+    """Refit ``draws`` surrogate covariances, each from the subject's own solution."""
+    ram, rng = ram_of(fit.model), np.random.default_rng([seed, 1])
+    size, found = batch_size(ram, 1), []
+    for start in range(0, draws, size):
+        covariances = draw_covariances(dependence, min(size, draws - start), rng)
+        discrepancy = Discrepancy(rescale(ram, covariances), fit.options.estimator)
+        problem, each = discrepancy.problem, np.arange(len(covariances))
+        ends = minimise(discrepancy, theta_of(problem, fit), each, bounds(problem, RUNAWAY), _REFIT)
+        with np.errstate(all="ignore"):
+            implied = ram.implied(problem.values(ends.theta, each))
+            sigma = implied.covariance[:, : ram.n_observed, : ram.n_observed]
+            found.append(
+                [
+                    srmr(problem.sample, sigma),
+                    chisq_per_observation(discrepancy, implied, ends.value),
+                ]
+            )
+    indices = np.concatenate(found, axis=1)
+    return Null(*indices[:, np.isfinite(indices).all(axis=0)])
+
+
+def theta_of(problem: Problem, fit: Fit) -> Floats:
+    """A fit's free parameters in the units of each of the problem's subjects."""
+    ram = problem.ram
+    multiple = problem.multiple[:, np.searchsorted(ram.free, ram.first)]
+    return (fit.estimate / problem.unit)[:, ram.first] / multiple
+
+
+def draw_covariances(dependence: Dependence, draws: int, rng: np.random.Generator) -> Floats:
+    """Positive definite matrices whose mean is the implied covariance.
+
+    This is Bartlett's decomposition of the Wishart distribution, with each pair of components
+    given its own variance in place of 1/N.
+    """
+    variance = dependence.variance
+    p, below = len(variance), np.tril(variance, -1)
+    below /= (below.sum(axis=1, keepdims=True) / 0.95).clip(1)  # binds only if N is about p
+    own, left = variance.diagonal(), 1 - below.sum(axis=1)
+    factor = rng.standard_normal((draws, p, p)) * np.sqrt(below)
+    factor[:, range(p), range(p)] = np.sqrt(
+        rng.gamma(left / (2 * own), 2 * own, (draws, p)).clip(1e-8)
+    )
+    mixed = dependence.mixing @ factor
+    return mixed @ mixed.mT

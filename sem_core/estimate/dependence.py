@@ -1,0 +1,121 @@
+"""How a true model's sample covariance would vary, given one subject's own series.
+
+Under the model, the regions are a mix of residuals that are independent at every lag. Giving each
+residual its own random Fourier phases keeps its spectrum and makes the model true. The covariance
+of two such surrogates has a variance that is known exactly: Bartlett's sum, over all lags, of the
+product of their autocorrelations. Written as a sum over lags it also holds with censored volumes
+and several runs, where there is no Fourier transform to take. Both the calibrated gate and the
+standard errors rest on it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sem_core.arrays import Floats, Ints, inverse
+from sem_core.estimate.fitted import Fit
+from sem_core.model.ram import Ram, ram_of
+
+
+@dataclass(frozen=True)
+class Series:
+    """One run behind a fit: kept volumes x regions, in the order of ``Model.observed``."""
+
+    values: Floats
+    volumes: Ints
+    """The index of each kept volume in the acquisition."""
+    dof: float
+    """The degrees of freedom that cleaning left."""
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """The regions as ``mixing`` times independent components of unit variance."""
+
+    mixing: Floats
+    """Its product with its own transpose is the implied covariance."""
+    variance: Floats
+    """Of the sample covariance of each pair of components: 1/N for independent observations."""
+    method: str
+
+
+def dependence_of(fit: Fit, runs: tuple[Series, ...]) -> Dependence:
+    """From the residuals; with latent variables from the regions; with no series from N alone."""
+    ram = ram_of(fit.model)
+    p = ram.n_observed
+    if not runs:
+        return Dependence(_root(fit.implied, 0.5), np.full((p, p), 1 / (fit.n - 1)), "independent")
+    if fit.model.latent:
+        unmix, groups, method = np.eye(p), [np.arange(p)], "regions"
+    else:
+        unmix, groups, method = (
+            np.eye(p) - ram.paths(fit.estimate[None])[0],
+            _districts(ram),
+            "residuals",
+        )
+    residuals = [(run.values - run.values.mean(axis=0)) @ unmix.T for run in runs]
+    implied = unmix @ fit.implied @ unmix.T
+
+    separate, colour = np.zeros((p, p)), np.zeros((p, p))
+    for group in groups:
+        block = np.ix_(group, group)
+        separate[block], turn = _separate([values[:, group] for values in residuals], runs)
+        colour[block] = _root(implied[block], 0.5) @ turn
+    components = [values @ separate for values in residuals]
+    return Dependence(inverse(unmix) @ colour, pair_variances(components, runs), method)
+
+
+def pair_variances(components: list[Floats], runs: tuple[Series, ...]) -> Floats:
+    """The variance of each pair's sample correlation, were the two series independent.
+
+    Lags go to a fifth of each run. No pair is worth more than the degrees of freedom left.
+    """
+    count = components[0].shape[1]
+    summed = np.zeros((count, count))
+    for values, run in zip(components, runs, strict=True):
+        times = run.volumes - run.volumes[0]
+        span = int(times[-1]) + 1
+        grid = np.zeros((2 * span, count + 1))  # the last column counts the pairs at each lag
+        grid[times] = np.column_stack([values, np.ones(len(times))])
+        sums = np.fft.irfft(np.abs(np.fft.rfft(grid, axis=0)) ** 2, axis=0)[: span // 5 + 1]
+        sums = sums[np.rint(sums[:, -1]) > 0]
+        both_ways = np.where(np.arange(len(sums)), 2, 1)
+        summed += (sums[:, :-1].T * both_ways / sums[:, -1]) @ sums[:, :-1]
+    squares = np.sum([(values**2).sum(axis=0) for values in components], axis=0)
+    return (summed / np.outer(squares, squares)).clip(1 / sum(run.dof for run in runs))
+
+
+def _districts(ram: Ram) -> list[Ints]:
+    """The sets of variables whose residuals are joined by covariances."""
+    joined = (
+        ram.residuals(((ram.slot >= 0) | ram.exogenous | (ram.fixed != 0))[None].astype(float))[0]
+        > 0
+    )
+    joined |= np.eye(ram.size, dtype=bool)
+    for _ in range(ram.size.bit_length()):
+        joined |= joined @ joined
+    return [np.flatnonzero(members) for members in np.unique(joined, axis=0)]
+
+
+def _separate(blocks: list[Floats], runs: tuple[Series, ...]) -> tuple[Floats, Floats]:
+    """Weights that turn correlated series into components uncorrelated at lags 0 and 1.
+
+    Also returns the rotation among them that follows the whitening.
+    """
+    stacked = np.concatenate(blocks)
+    whiten = _root(stacked.T @ stacked, -0.5).T
+    adjacent = np.flatnonzero(
+        np.concatenate([np.diff(run.volumes, append=-1) == 1 for run in runs])
+    )
+    lagged = whiten.T @ stacked[adjacent].T @ stacked[adjacent + 1] @ whiten
+    turn = np.linalg.eigh(lagged + lagged.T)[1]
+    turn *= np.sign(turn[np.abs(turn).argmax(axis=0), np.arange(len(turn))])
+    return whiten @ turn, turn
+
+
+def _root(covariance: Floats, power: float) -> Floats:
+    """A square root (0.5) or its inverse (-0.5), through the correlations to be free of units."""
+    scale = np.sqrt(covariance.diagonal())
+    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    root = (vectors * values.clip(1e-14) ** power) @ vectors.T
+    return scale[:, None] * root if power > 0 else root / scale
