@@ -15,9 +15,8 @@ from sem_core.model.syntax import parse_model
 
 
 def main(graphs: int = 10_000) -> bool:
-    print(
-        "| Variables | Graphs | Yes | No | Inconclusive, full rank | Inconclusive, deficient | Contradictions |"
-    )
+    header = "Variables | Graphs | Yes | No | Inconclusive, full rank | Inconclusive, deficient"
+    print(f"| {header} | Contradictions |")
     print("|---" * 7 + "|")
     contradictions = 0
     for names in ("ABC", "ABCD", "ABCDE"):
