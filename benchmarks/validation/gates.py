@@ -60,6 +60,7 @@ FURTHER = [
         ["correlated errors", "one factor"], ["AR(1) 0.8", "AR(1) 0.1-0.85 by region"], ["censored"]
     ),
     *product(["looped"], ["AR(1) 0.8", "AR(1) 0.1-0.85 by region"], ["3 runs"]),
+    *product(["acyclic"], NOISES, ["24 confounds"]),
 ]
 
 
@@ -70,15 +71,22 @@ def matrix(cells: dict[str, float]) -> np.ndarray:
     return filled
 
 
-def acquire(series: np.ndarray, design: str, rng: np.random.Generator) -> tuple[Series, ...]:
-    """Censoring takes about a fifth of the volumes, in bursts of one to five."""
+def acquire(
+    series: np.ndarray, cell: tuple[str, str, str], rng: np.random.Generator
+) -> tuple[Series, ...]:
+    """All designs but ``whole`` censor about a fifth of the volumes, in bursts of one to five."""
     kept = np.ones(VOLUMES, dtype=bool)
-    if design != "whole":
+    if cell[2] != "whole":
         for start in rng.integers(0, VOLUMES, 12):
             kept[start : start + rng.integers(1, 6)] = False
-    edges = [0, 40, 90, VOLUMES] if design == "3 runs" else [0, VOLUMES]
+    edges = [0, 40, 90, VOLUMES] if cell[2] == "3 runs" else [0, VOLUMES]
     times = [a + np.flatnonzero(kept[a:b]) for a, b in pairwise(edges)]
-    return tuple(Series(series[index][own], own, len(own)) for index, own in enumerate(times))
+    if cell[2] != "24 confounds":
+        return tuple(Series(series[index][own], own, len(own)) for index, own in enumerate(times))
+    band = NOISES[cell[1]][0].band  # slow as motion and fast as its derivative
+    confounds = noise([Spectrum(0.95, band), Spectrum(0.3, band)] * 12, 1, VOLUMES, rng)[0, kept]
+    basis, values = np.linalg.qr(confounds - confounds.mean(axis=0))[0], series[0, kept]
+    return (Series(values - basis @ (basis.T @ values), times[0], len(values), basis),)
 
 
 def simulate(
@@ -97,7 +105,7 @@ def simulate(
     series = through_paths(
         noise(NOISES[cell[1]], subjects * count, VOLUMES, rng), paths, residuals
     )[:, :, order]
-    runs = [acquire(own, cell[2], rng) for own in series.reshape(subjects, count, VOLUMES, 5)]
+    runs = [acquire(own, cell, rng) for own in series.reshape(subjects, count, VOLUMES, 5)]
 
     covariances = np.array(
         [pooled_covariance([r.values for r in own], model.observed) for own in runs]

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from sem_core.arrays import inverse
-from sem_core.estimate.calibration import theta_of
 from sem_core.estimate.dependence import Dependence
 from sem_core.estimate.discrepancy import Discrepancy
 from sem_core.estimate.fitted import Fit
@@ -31,7 +30,7 @@ def with_autocorrelated_errors(fit: Fit, dependence: Dependence) -> Fit:
     """
     ram = ram_of(fit.model)
     p, problem = ram.n_observed, rescale(ram, fit.sample[None])
-    discrepancy, theta = Discrepancy(problem, fit.options.estimator), theta_of(problem, fit)
+    discrepancy, theta = Discrepancy(problem, fit.options.estimator), problem.theta(fit.estimate)
     values = problem.values(theta, _ONE)
     implied = ram.implied(values)
 

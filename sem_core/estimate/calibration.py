@@ -11,7 +11,7 @@ from sem_core.estimate.engine import batch_size
 from sem_core.estimate.fitted import Fit
 from sem_core.estimate.indices import chisq_per_observation, srmr
 from sem_core.estimate.optimiser import Effort, minimise
-from sem_core.estimate.problem import Problem, rescale
+from sem_core.estimate.problem import rescale
 from sem_core.estimate.solutions import RUNAWAY, bounds
 from sem_core.model.ram import ram_of
 
@@ -36,7 +36,9 @@ def null_indices(fit: Fit, dependence: Dependence, draws: int, seed: int) -> Nul
         covariances = draw_covariances(dependence, min(size, draws - start), rng)
         discrepancy = Discrepancy(rescale(ram, covariances), fit.options.estimator)
         problem, each = discrepancy.problem, np.arange(len(covariances))
-        ends = minimise(discrepancy, theta_of(problem, fit), each, bounds(problem, RUNAWAY), _REFIT)
+        ends = minimise(
+            discrepancy, problem.theta(fit.estimate), each, bounds(problem, RUNAWAY), _REFIT
+        )
         with np.errstate(all="ignore"):
             implied = ram.implied(problem.values(ends.theta, each))
             sigma = implied.covariance[:, : ram.n_observed, : ram.n_observed]
@@ -48,13 +50,6 @@ def null_indices(fit: Fit, dependence: Dependence, draws: int, seed: int) -> Nul
             )
     indices = np.concatenate(found, axis=1)
     return Null(*indices[:, np.isfinite(indices).all(axis=0)])
-
-
-def theta_of(problem: Problem, fit: Fit) -> Floats:
-    """A fit's free parameters in the units of each of the problem's subjects."""
-    ram = problem.ram
-    multiple = problem.multiple[:, np.searchsorted(ram.free, ram.first)]
-    return (fit.estimate / problem.unit)[:, ram.first] / multiple
 
 
 def draw_covariances(dependence: Dependence, draws: int, rng: np.random.Generator) -> Floats:

@@ -3,9 +3,9 @@
 Under the model, the regions are a mix of residuals that are independent at every lag. Giving each
 residual its own random Fourier phases keeps its spectrum and makes the model true. The covariance
 of two such surrogates has a variance that is known exactly: Bartlett's sum, over all lags, of the
-product of their autocorrelations. Written as a sum over lags it also holds with censored volumes
-and several runs, where there is no Fourier transform to take. Both the calibrated gate and the
-standard errors rest on it.
+product of their autocorrelations. Written as a sum over lags it extends to censored volumes,
+several runs and regressed-out confounds, where there is no Fourier transform to take. Both the
+calibrated gate and the standard errors rest on it.
 """
 
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ from sem_core.arrays import Floats, Ints, inverse
 from sem_core.estimate.fitted import Fit
 from sem_core.model.ram import Ram, ram_of
 
+_MOST_LAGS, _LEAST_LEFT = 120, 0.02
+
 
 @dataclass(frozen=True)
 class Series:
@@ -25,7 +27,9 @@ class Series:
     volumes: Ints
     """The index of each kept volume in the acquisition."""
     dof: float
-    """The degrees of freedom that cleaning left."""
+    """The most that the run can be worth: its volumes, less regressors that we cannot see."""
+    removed: Floats | None = None
+    """Kept volumes x an orthonormal basis of what was regressed out, if anything was."""
 
 
 @dataclass(frozen=True)
@@ -68,21 +72,44 @@ def dependence_of(fit: Fit, runs: tuple[Series, ...]) -> Dependence:
 def pair_variances(components: list[Floats], runs: tuple[Series, ...]) -> Floats:
     """The variance of each pair's sample correlation, were the two series independent.
 
-    Lags go to a fifth of each run. No pair is worth more than the degrees of freedom left.
+    No pair is worth more than the degrees of freedom left.
     """
-    count = components[0].shape[1]
-    summed = np.zeros((count, count))
-    for values, run in zip(components, runs, strict=True):
-        times = run.volumes - run.volumes[0]
-        span = int(times[-1]) + 1
-        grid = np.zeros((2 * span, count + 1))  # the last column counts the pairs at each lag
-        grid[times] = np.column_stack([values, np.ones(len(times))])
-        sums = np.fft.irfft(np.abs(np.fft.rfft(grid, axis=0)) ** 2, axis=0)[: span // 5 + 1]
-        sums = sums[np.rint(sums[:, -1]) > 0]
-        both_ways = np.where(np.arange(len(sums)), 2, 1)
-        summed += (sums[:, :-1].T * both_ways / sums[:, -1]) @ sums[:, :-1]
+    summed = np.sum(
+        [_cross_product_variance(*pair) for pair in zip(components, runs, strict=True)], axis=0
+    )
     squares = np.sum([(values**2).sum(axis=0) for values in components], axis=0)
     return (summed / np.outer(squares, squares)).clip(1 / sum(run.dof for run in runs))
+
+
+def _cross_product_variance(values: Floats, run: Series) -> Floats:
+    """Bartlett's sum for one run, to a fifth of its length.
+
+    Let L_k add the neighbours at lag k, and H leave out what cleaning took: censored volumes,
+    the mean and the regressors. A series' lagged sums c_k = x'L_k x have the expectation M g, for
+    its autocovariances g and M_kj = tr(L_k H L_j H). The variance sought is g_a'M g_b, which
+    c_a'M^-1 c_b estimates. Without cleaning, M just counts the pairs of volumes at each lag.
+    """
+    times = run.volumes - run.volumes[0]
+    lags = np.arange(min((times[-1] + 1) // 5, _MOST_LAGS) + 1)
+    taken = np.full((len(times), 1), len(times) ** -0.5)
+    if run.removed is not None:
+        taken = np.column_stack([taken, run.removed - run.removed.mean(axis=0)])
+
+    def neighbours(columns: Floats) -> Floats:
+        """Lags x kept volumes x columns."""
+        grid = np.zeros((times[-1] + 1 + lags[-1], columns.shape[1]))  # zeros lie past both ends
+        grid[times] = columns
+        return grid[times + lags[:, None]] + grid[times - lags[:, None]] * (lags > 0)[:, None, None]
+
+    pairs = neighbours(np.ones((len(times), 1))).sum(axis=(1, 2))
+    shifted = neighbours(taken)
+    across, within = (part.reshape(len(lags), -1) for part in (shifted, taken.T @ shifted))
+    expected = np.diag(pairs) - 2 * across @ across.T + within @ within.T
+    sums = (neighbours(values) * values).sum(axis=1)
+    # A band that the regressors emptied holds nothing to estimate, and must not amplify noise.
+    sizes, vectors = np.linalg.eigh(expected)
+    turned = vectors.T @ sums
+    return (turned.T / sizes.clip(_LEAST_LEFT * len(times))) @ turned
 
 
 def _districts(ram: Ram) -> list[Ints]:
