@@ -1,0 +1,111 @@
+"""``fit_piecewise``: check what the user passed, then call the engine."""
+
+import unicodedata
+from numbers import Integral
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from sem_core.arrays import Floats
+from sem_core.errors import InputError, listing, suggest
+from sem_core.estimate.fitted import Finding
+from sem_core.piecewise.engine import fit_sample
+from sem_core.piecewise.fitted import Method, Options
+from sem_core.piecewise.result import PiecewiseResult
+from sem_core.piecewise.sample import Sample
+from sem_core.piecewise.specification import Specification, specify
+
+_MOST = 10_000
+
+
+def fit_piecewise(
+    model_text: str,
+    data: pd.DataFrame | None,
+    *,
+    method: str = "ml",
+    starts: int = 20,
+    seed: int = 0,
+    bootstrap: int = 200,
+    origin: str = "model",
+) -> PiecewiseResult:
+    """Fit an acyclic path model, with its declarations, district by district.
+
+    ``data`` has one row an observation. Rows with a missing value are left out, with a note.
+    ``method`` is ``ml``, the joint likelihood of each district, or ``ifm``, inference from margins
+    with errors from ``bootstrap`` resamples. ``origin`` is what messages call the model.
+
+    Raises ``InputError`` for bad input. A fit that fails a gate is returned as ``invalid``.
+    """
+    if not isinstance(model_text, str):
+        raise InputError("the model must be text", fix="For a file, pass path.read_text().")
+    options = _options(method, starts, seed, bootstrap)
+    specification = specify(model_text, origin)
+    if not isinstance(data, pd.DataFrame):
+        cause = "the piecewise estimator needs the observations themselves, not their covariance"
+        raise InputError(cause, fix="Give the data as a table (a DataFrame) with named columns.")
+    sample, findings = read_sample(specification, data)
+    return PiecewiseResult(fit_sample(specification, sample, options, seed), findings)
+
+
+def read_sample(specification: Specification, data: pd.DataFrame) -> tuple[Sample, list[Finding]]:
+    """The complete rows of the columns that the model uses, and what to say about the others."""
+    labels = [unicodedata.normalize("NFC", str(name)) for name in data.columns]
+    specification.model.require_variables(labels, "the data")
+
+    def column(name: str) -> pd.Series:
+        if name not in labels:
+            cause = f"the column '{name}' is not in the data"
+            raise InputError(cause, specification.model.origin, suggest(name, labels))
+        if labels.count(name) > 1:
+            raise InputError(f"{name} appears more than once in the data")
+        return data.iloc[:, labels.index(name)]
+
+    numeric, grouping = specification.columns
+    values = {name: _numbers(column(name), name) for name in numeric}
+    codes = {name: pd.factorize(column(name))[0] for name in grouping}
+    gaps = {k: v < 0 for k, v in codes.items()} | {k: np.isnan(v) for k, v in values.items()}
+    kept = np.flatnonzero(~np.any(list(gaps.values()), axis=0))
+    where = listing(f"'{name}' ({gap.sum()})" for name, gap in gaps.items() if gap.any())
+    if not kept.size:
+        cause = f"no row is complete: values are missing in {where}" if where else "there is no row"
+        raise InputError(cause, "the data", code="missing_values")
+    findings = []
+    if where:
+        left = f"{len(data) - len(kept)} of {len(data)} rows were left out"
+        findings.append(Finding(f"{left} for missing values in {where}."))
+    for variable in specification.variables.values():
+        formulas = {c.form for c in variable.choices if c.form.formula == c.form.name}
+        if twins := sorted({n for form in formulas for n in form.coefficients if n in labels}):
+            text = f"In the mean of {variable.name}, {listing(twins)} is a coefficient"
+            findings.append(Finding(f"{text}, and not the column: no arrow comes from that."))
+    groups = {
+        names: np.unique([codes[name][kept] for name in names], axis=1, return_inverse=True)[1]
+        for variable in specification.variables.values()
+        for names in variable.groupings
+    }
+    values = {name: one[kept] for name, one in values.items()}
+    return Sample(values, groups, lambda row: f"row {kept[row] + 1}"), findings
+
+
+def _numbers(column: pd.Series, name: str) -> Floats:
+    try:
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"expected numbers only ({error})", f"column '{name}'") from None
+    if (infinite := np.flatnonzero(np.isinf(values))).size:
+        raise InputError(f"the value in row {infinite[0] + 1} is infinite", f"column '{name}'")
+    return values
+
+
+def _options(method: Any, starts: Any, seed: Any, bootstrap: Any) -> Options:
+    if method not in get_args(Method):
+        raise InputError(f"unknown method '{method}'", fix="Choose from: ml, ifm.")
+    for name, value, least in (("starts", starts, 1), ("bootstrap", bootstrap, 0)):
+        if not isinstance(value, Integral) or not least <= int(value) <= _MOST:
+            raise InputError(
+                f"{name} must be a whole number from {least} to {_MOST:,}, not {value!r}"
+            )
+    if not isinstance(seed, Integral) or int(seed) < 0:
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
+    return Options(method, int(starts), int(bootstrap))

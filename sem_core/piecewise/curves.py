@@ -1,0 +1,70 @@
+"""Starting values for the coefficients of a non-linear mean function."""
+
+import numpy as np
+
+from sem_core.arrays import Floats, solve
+from sem_core.piecewise.forms import Form
+
+_DRAWS, _KEPT, _STEPS, _ROWS = 400, 24, 25, 200
+
+
+def curve(form: Form, coefficients: Floats, parents: Floats) -> tuple[Floats, Floats]:
+    """The mean of each row, and its derivatives with the coefficients along the first axis."""
+    assert form.expression
+    names = form.coefficients
+    values = dict(zip((*form.parents, *names), (*parents, *coefficients), strict=True))
+    mean, slopes = form.expression.differentiate(values, names)
+    each = np.ones(parents.shape[1])
+    return mean * each, np.array([slopes[name] for name in names]) * each
+
+
+def curve_start(form: Form, parents: Floats, y: Floats, low: float, high: float) -> Floats | None:
+    """Least-squares coefficients that keep the mean between its bounds; None if none are found.
+
+    Nothing is known of a user's formula, so each coefficient is tried at the sizes that the
+    data's units suggest, and the best guesses descend together by Levenberg-Marquardt steps.
+    """
+    # Rows are picked by value and the seed is fixed: the result depends on the data alone.
+    ranked = np.lexsort((y, *parents))
+    extremes = [*parents.argmin(axis=1), *parents.argmax(axis=1)]
+    rows = [*ranked[:: 1 + len(y) // _ROWS], *extremes]
+    few, target = parents[:, rows], y[rows]
+
+    def misfit(guesses: Floats, x: Floats = few, y: Floats = target) -> tuple[Floats, ...]:
+        mean, slopes = curve(form, guesses.T[:, :, None], x)
+        fine = ((mean > low) & (mean < high) & np.isfinite(slopes).all(axis=0)).all(axis=1)
+        loss = np.where(fine, ((y - mean) ** 2).sum(axis=1), np.inf)
+        return loss, y - mean, slopes.transpose(1, 0, 2)
+
+    guesses = _guesses(form, parents, y)
+    guesses = guesses[np.argsort(misfit(guesses)[0], kind="stable")[:_KEPT]]
+    damping = np.full(len(guesses), 1e-2)
+    loss, residual, slopes = misfit(guesses)
+    for _ in range(_STEPS):
+        normal = slopes @ slopes.mT
+        normal += (damping[:, None, None] * normal + 1e-300) * np.eye(guesses.shape[1])
+        trial = guesses + solve(normal, (slopes @ residual[:, :, None])[:, :, 0])
+        found = misfit(trial)
+        better = found[0] < loss
+        settled = abs(found[0] - loss) < 1e-5 * loss
+        for now, new in zip((guesses, loss, residual, slopes), (trial, *found), strict=True):
+            now[better] = new[better]
+        damping *= np.where(better, 0.2, 8.0)
+        if settled.sum() >= 3 and settled[loss.argmin()]:
+            break
+    loss = misfit(guesses, parents, y)[0]
+    return guesses[loss.argmin()] if np.isfinite(loss.min()) else None
+
+
+def _guesses(form: Form, parents: Floats, y: Floats) -> Floats:
+    generator, shape = np.random.default_rng(0), (_DRAWS, len(form.coefficients))
+    height = np.abs(y).mean()
+    sizes = [1.0, height]
+    for width in np.abs(parents).mean(axis=1):
+        sizes += [width, 1 / width, height / width]
+    guesses = generator.choice(sizes, shape) * generator.choice(
+        [1, 1, 1, 0.3, 0.3, -1, -0.3], shape
+    )
+    for name, value in form.starts:
+        guesses[:, form.coefficients.index(name)] = value
+    return np.unique(guesses, axis=0)

@@ -1,0 +1,129 @@
+"""Fit every district, add them up, and test the whole."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from sem_core.errors import listing
+from sem_core.estimate.fitted import Evidence, Finding
+from sem_core.estimate.indices import rmsea
+from sem_core.model.table import Model, Parameter
+from sem_core.piecewise.district import DistrictFit
+from sem_core.piecewise.fitted import Claim, District, Estimate, Options, PiecewiseFit
+from sem_core.piecewise.sample import Sample, check_sample, constant_within
+from sem_core.piecewise.saturated import likelihood_ratio
+from sem_core.piecewise.separation import basis_set, check_claims, fisher_c
+from sem_core.piecewise.specification import Specification
+
+
+def fit_sample(
+    specification: Specification, sample: Sample, options: Options, seed: int
+) -> PiecewiseFit:
+    """Raises ``InputError`` if the data cannot be described by the model."""
+    check_sample(specification, sample)
+    graph, model = specification.graph, specification.model
+    missing, basis = graph.missing_edges(), list(basis_set(specification))
+    with np.errstate(all="ignore"):
+        fits = [DistrictFit(specification, d, sample, options, seed) for d in graph.districts()]
+        districts = tuple(fit.describe() for fit in fits)
+        findings = [finding for district in districts for finding in district.findings]
+        ratio, claims = np.nan, []
+        if any(fit.best.failure for fit in fits):
+            claims = [Claim(c.response, c.other, c.given, np.nan, np.nan, np.nan) for c in basis]
+        elif missing:
+            alone = {one.joint.names[0]: one for fit in fits for one in fit.alone}
+            claims = check_claims(basis, alone, sample)
+            ratio, why = likelihood_ratio(fits, missing)
+            findings += _about_tests(claims, missing, why)
+        indices = _indices(districts, ratio * sample.worth, len(missing), sample) | fisher_c(claims)
+    findings += _about_model(specification, sample, options)
+    table = _table(model, districts)
+    evidence = _evidence(fits, table[: len(model.parameters)], indices["chisq"], sample.worth)
+    return PiecewiseFit(model, districts, tuple(claims), indices, evidence, tuple(findings), table)
+
+
+def _indices(
+    districts: Sequence[District], chisq: float, df: int, sample: Sample
+) -> dict[str, float]:
+    n = len(sample) * sample.worth
+    logl, npar = sum(d.logl for d in districts), sum(d.npar for d in districts)
+    return {
+        "npar": npar,
+        "ntotal": n,
+        "logl": logl,
+        "unrestricted.logl": logl + chisq / 2 if df else logl,
+        "aic": 2 * npar - 2 * logl,
+        "bic": np.log(n) * npar - 2 * logl,
+        "chisq": chisq if df else 0.0,
+        "df": df,
+        "pvalue": special.chdtrc(df, chisq),
+        "rmsea": float(rmsea(np.array(chisq), df, np.array(n))),
+    }
+
+
+def _about_tests(
+    claims: Sequence[Claim], missing: Sequence[tuple[str, str]], why: str
+) -> Iterator[Finding]:
+    if why:
+        yield Finding(f"There is no likelihood-ratio test: {why}.")
+    claimed = [{claim.response, claim.other} for claim in claims]
+    if silent := [" and ".join(pair) for pair in missing if set(pair) not in claimed]:
+        yield Finding(
+            f"No set of variables separates {listing(silent)}. Such a missing edge implies no "
+            "independence: the m-separation test leaves it out, and the likelihood ratio counts it."
+        )
+    if failed := [f"{c.response} on {c.other}" for c in claims if np.isnan(c.log_p)]:
+        yield Finding(f"There is no Fisher's C: the regression of {listing(failed)} failed.")
+
+
+def _about_model(
+    specification: Specification, sample: Sample, options: Options
+) -> Iterator[Finding]:
+    if not specification.graph.missing_edges():
+        yield Finding("The model has no degrees of freedom, so its fit is untestable.")
+    if options.starts == 1:
+        yield Finding("With one start, replication and uniqueness were not checked.")
+    if started := [row.name for row in specification.model.parameters if row.start is not None]:
+        yield Finding(f"The starting value of {listing(started)} was not used.")
+    for name, variable in specification.variables.items():
+        for grouping, groups in sample.groups.items():
+            repeated = groups.max() + 1 < len(groups) and not variable.groupings
+            if repeated and constant_within(sample.values[name], groups):
+                yield Finding(
+                    f"{name} has one value for each {' / '.join(grouping)}, but its own margin "
+                    "counts every row. The errors of that margin are too small, and so is the "
+                    "p-value of any test between two such variables."
+                )
+                break
+
+
+def _table(model: Model, districts: Sequence[District]) -> tuple[Estimate, ...]:
+    every = [row for district in districts for row in district.estimates]
+    rows = {Parameter(r.lhs, r.op, r.rhs).cell: r for r in every if r.op in ("~", "~~")}
+    absent = Estimate("", "", "", "no edge", 0.0, np.nan, 0.0, np.nan, 0.0)
+    drawn = [
+        replace(rows.get(row.cell, absent), lhs=row.lhs, op=row.op, rhs=row.rhs)
+        for row in model.parameters
+    ]
+    return (*drawn, *(row for row in every if row.op not in ("~", "~~")))
+
+
+def _evidence(
+    fits: Sequence[DistrictFit], table: Sequence[Estimate], chisq: float, worth: float
+) -> Evidence:
+    """Of the districts that were searched, the one that was hardest to replicate speaks for all."""
+    searches = [search for fit in fits for search in fit.searches]
+    weakest = min(searches, key=lambda search: len(search.equals) if search.ends else np.inf)
+    ends = weakest.ends or (weakest.peak,)
+    lost = np.array([weakest.peak.value - end.value if end.converged else np.nan for end in ends])
+    return Evidence(
+        start_chisq=np.nan_to_num(chisq) + 2 * worth * lost,
+        replications=len(weakest.equals) if weakest.ends else int(weakest.peak.converged),
+        gradient=float(np.max([np.abs(one.peak.scores.sum(axis=1)).max() for one in searches])),
+        condition=float(np.max([search.condition for search in searches])),
+        spectral_radius=0.0,
+        spread=np.array([row.spread for row in table]),
+        inflation=np.full(len(table), np.nan),
+    )

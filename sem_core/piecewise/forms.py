@@ -1,0 +1,94 @@
+"""Mean functions as the user declares them: by name, or as a formula."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from sem_core.errors import listing, suggest
+from sem_core.model.expression import Expression, parse_expression
+from sem_core.model.text import Text
+
+NAMED = {
+    "power": "{a} * {x}^{b}",
+    "exponential": "exp({b} * {x})",
+    "michaelis_menten": "{a} * {x} / ({b} + {x})",
+    "ricker": "{a} * {x} * exp(-{b} * {x})",
+}
+"""One parent's term. Terms add up, but the exponential's multiply, after one coefficient."""
+
+
+@dataclass(frozen=True)
+class Form:
+    """A variable's mean as a function of its parents. A linear one has no ``expression``."""
+
+    name: str = "linear"
+    expression: Expression | None = None
+    parents: tuple[str, ...] = ()
+    """What the expression calls each parent."""
+    starts: tuple[tuple[str, float], ...] = ()
+    formula: str = ""
+
+    @property
+    def coefficients(self) -> tuple[str, ...]:
+        assert self.expression
+        return tuple(name for name in self.expression.names if name not in self.parents)
+
+
+def keyword(text: Text) -> str:
+    """A word of the syntax, however it is capitalised or joined."""
+    return "_".join(text.raw.strip("'\"`").casefold().replace("-", " ").split())
+
+
+def read_form(text: Text, child: str, parents: tuple[str, ...], variables: Collection[str]) -> Form:
+    """Read one candidate: ``ricker``, or ``a * X^b``, either with starts like ``, a = 2``."""
+    body, *given = text.split(",")
+    starts = tuple(map(_start, given))
+    word = keyword(body)
+    if word == "linear":
+        form = Form()
+    elif word in NAMED:
+        if not parents:
+            raise text.error(f"'{child}' has no parent for its {word} function to act on")
+        aliases = tuple(f"x{index}" for index in range(len(parents)))
+        expression = parse_expression(_spell(word, aliases))
+        form = Form(word, expression, aliases, starts, _spell(word, parents))
+    else:
+        expression = parse_expression(body.raw, f"{text.origin}, line {text.line}")
+        form = Form(body.raw, expression, parents, starts, body.raw)
+        _check_formula(form, body, child, variables)
+    for name, _ in starts:
+        if not form.expression or name not in form.coefficients:
+            raise text.error(f"the mean function '{body.raw}' has no coefficient '{name}' to start")
+    return form
+
+
+def _spell(word: str, parents: tuple[str, ...]) -> str:
+    suffixes = [""] if len(parents) == 1 else [str(k + 1) for k in range(len(parents))]
+    terms = [
+        NAMED[word].format(a=f"a{k}", b=f"b{k}", x=x)
+        for k, x in zip(suffixes, parents, strict=True)
+    ]
+    return " * ".join(["a", *terms]) if word == "exponential" else " + ".join(terms)
+
+
+def _start(text: Text) -> tuple[str, float]:
+    *name, value = text.split("=")
+    if len(name) != 1 or (number := value.number()) is None:
+        fix = "After a comma comes a starting value, like ', a = 2.5'. Decimals take a point."
+        raise text.error(f"cannot read '{text.raw}'", fix)
+    return name[0].name(""), number
+
+
+def _check_formula(form: Form, text: Text, child: str, variables: Collection[str]) -> None:
+    assert form.expression
+    if strangers := [name for name in form.coefficients if name in variables]:
+        fix = "Draw the arrow, or give the coefficient another name."
+        raise text.error(f"'{strangers[0]}' is not a parent of '{child}'", fix)
+    if unused := [name for name in form.parents if name not in form.expression.names]:
+        if len(form.expression.steps) == 1:
+            fix = suggest(text.raw, ["linear", *NAMED])
+            raise text.error(f"unknown mean function '{text.raw}'", fix)
+        fix = "Use every parent or remove its arrow, and put unusual names in quotes."
+        raise text.error(f"the mean of '{child}' leaves out its parent {listing(unused)}", fix)
+    if not form.coefficients:
+        fix = "Any name that is not a variable is a coefficient, like a in 'a * X'."
+        raise text.error(f"the mean of '{child}' has no coefficient to estimate", fix)

@@ -1,0 +1,54 @@
+"""Link functions: the scale on which a linear predictor and random intercepts add up."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from sem_core.arrays import Floats
+
+_Map = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Link:
+    name: str
+    predictor: _Map
+    """From the mean to the predictor."""
+    mean: _Map
+    slope: _Map
+    """The derivative of the mean, at a predictor."""
+
+
+def _inside(probability: Floats) -> Floats:
+    return probability.clip(1e-300, 1 - 1e-15)
+
+
+LINKS = {
+    link.name: link
+    for link in (
+        Link("identity", np.positive, np.positive, np.ones_like),
+        Link("log", np.log, np.exp, np.exp),
+        Link("inverse", np.reciprocal, np.reciprocal, lambda eta: -1 / eta**2),
+        Link("sqrt", np.sqrt, lambda eta: np.where(eta > 0, eta**2, np.nan), lambda eta: 2 * eta),
+        Link(
+            "logit",
+            special.logit,
+            lambda eta: _inside(special.expit(eta)),
+            lambda eta: special.expit(eta) * special.expit(-eta),
+        ),
+        Link(
+            "probit",
+            special.ndtri,
+            lambda eta: _inside(special.ndtr(eta)),
+            lambda eta: np.exp(-(eta**2) / 2) / np.sqrt(2 * np.pi),
+        ),
+        Link(
+            "cloglog",
+            lambda mean: np.log(-np.log1p(-mean)),
+            lambda eta: _inside(-np.expm1(-np.exp(eta))),
+            lambda eta: np.exp(eta - np.exp(eta)),
+        ),
+    )
+}

@@ -1,0 +1,210 @@
+"""One variable given its parents: a regression of any family, with its derivatives."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from sem_core.arrays import Floats, Ints
+from sem_core.errors import InputError
+from sem_core.piecewise.curves import curve, curve_start
+from sem_core.piecewise.families import FAMILIES, FARTHEST, LOG_ROOT_2PI, Family, Shape
+from sem_core.piecewise.links import LINKS, Link
+from sem_core.piecewise.sample import Sample
+from sem_core.piecewise.specification import Choice, Variable
+
+_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Each row's log-density and normal scores, with their derivatives.
+
+    The first axis of a derivative is the predictor, then each shape parameter.
+    """
+
+    density: Floats
+    by_density: Floats
+    scores: Floats
+    """One row if the variable is continuous; the two bounds if it is discrete."""
+    by_scores: Floats
+    jacobian: Floats
+    """Of the predictor, by the coefficients."""
+
+
+@dataclass(frozen=True, eq=False)
+class Margin:
+    """Its parameters are the curve's coefficients, the linear ones, the raw shape parameters
+    and the random intercepts' standard deviations, all scaled so that units do not matter.
+    """
+
+    variable: Variable
+    choice: Choice
+    y: Floats
+    trials: Floats
+    parents: Floats
+    design: Floats
+    """Linear terms x rows: a constant and the standardised parents, unless there is a curve."""
+    groups: tuple[Ints, ...]
+    unit: float
+    """About the size of a residual, on the scale of the link."""
+    scale: Floats
+    """What one unit of each of the curve's parameters is, as the user wrote the curve."""
+    start: Floats
+    _last: dict[tuple[bytes, bool], Rows] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def family(self) -> Family:
+        return FAMILIES[self.choice.family]
+
+    @cached_property
+    def link(self) -> Link:
+        return LINKS[self.choice.link]
+
+    @property
+    def n_coefficients(self) -> int:
+        return len(self.scale) + len(self.design)
+
+    @property
+    def shape_slots(self) -> slice:
+        return slice(self.n_coefficients, len(self.start) - len(self.groups))
+
+    @property
+    def concave(self) -> bool:
+        """Whether the likelihood is known to have a single maximum."""
+        return not (self.scale.size or self.groups) and self.link.name in self.family.concave
+
+    @property
+    def classical(self) -> bool:
+        """Linear and normal, with independent rows."""
+        return self.concave and self.family.name == "normal"
+
+    def shape(self, theta: Floats) -> Shape:
+        return self.family.shape(theta[self.shape_slots])
+
+    def predictor(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The linked mean without random intercepts, and its derivatives by the coefficients."""
+        k = len(self.scale)
+        jacobian = self.unit * self.design
+        linear = theta[k : self.n_coefficients] @ jacobian
+        if not k:
+            return linear, jacobian
+        mean, slopes = curve(self.choice.form, theta[:k] * self.scale, self.parents)
+        if self.link.name == "identity":
+            return mean + linear, np.vstack([slopes * self.scale[:, None], jacobian])
+        eta = self.link.predictor(mean)
+        slopes *= self.scale[:, None] / self.link.slope(eta)
+        return eta + linear, np.vstack([slopes, jacobian])
+
+    def mean(self, theta: Floats) -> Floats:
+        """Of each row, in a group whose random intercepts are zero."""
+        return self.link.mean(self.predictor(theta)[0])
+
+    def rows(self, theta: Floats, offset: Floats | None, scored: bool, full: bool) -> Rows:
+        """Normal scores are found only if ``scored``, and shape derivatives only if ``full``."""
+        key = (theta.tobytes(), scored)
+        if offset is not None:
+            return self._rows(theta, offset, scored, full)
+        if key not in self._last:  # a search often moves some margins and not the others
+            self._last.clear()
+            self._last[key] = self._rows(theta, 0.0, scored, True)
+        return self._last[key]
+
+    def _rows(self, theta: Floats, offset: Floats | float, scored: bool, full: bool) -> Rows:
+        family, y, trials, raw = self.family, self.y, self.trials, theta[self.shape_slots]
+        eta, jacobian = self.predictor(theta)
+        mean, rise = self.link.mean(eta + offset), self.link.slope(eta + offset)
+        if family.low == 0:
+            mean = np.where((mean > 0) & (mean < family.high), mean, np.nan)
+        edges = ((y - 1, y) if family.discrete else (y,)) if scored else ()
+
+        def at(shape: Shape) -> tuple[Floats, Floats]:
+            scores = np.array([family.score(edge, mean, shape, trials) for edge in edges])
+            return family.log_density(y, mean, shape, trials), scores
+
+        shape = family.shape(raw)
+        density, scores = at(shape)
+        slope = family.slope(y, mean, shape, trials)
+        by_density, by_scores = [slope * rise], [scores]
+        if scored:
+            drift = family.drift(y, mean, shape, trials)
+            fall = np.array([drift + slope, drift + 0 * slope]) if family.discrete else drift
+            by_mean = -fall * np.exp(density + scores**2 / 2 + LOG_ROOT_2PI)
+            by_scores = [np.where(np.abs(scores) == FARTHEST, 0.0, by_mean * rise)]
+        for step in _STEP * np.eye(len(raw) * full):
+            more, less = at(family.shape(raw + step)), at(family.shape(raw - step))
+            by_density.append((more[0] - less[0]) / (2 * _STEP))
+            by_scores.append((more[1] - less[1]) / (2 * _STEP))
+        return Rows(density, np.array(by_density), scores, np.array(by_scores), jacobian)
+
+    def restart(self, theta: Floats) -> Floats:
+        """Estimates as a start for a larger model. A search could never leave a limit."""
+        theta, first = theta.copy(), len(theta) - len(self.groups) - bool(self.family.limit)
+        theta[first:] = np.abs(theta[first:]).clip(0.02)
+        return theta
+
+    def extended(self, theta: Floats, columns: Floats) -> "Margin":
+        """With further linear terms, which start at zero beside the estimates ``theta``."""
+        start = np.insert(self.restart(theta), self.n_coefficients, np.zeros(len(columns)))
+        return replace(self, design=np.vstack([self.design, standardised(columns)]), start=start)
+
+    def take(self, rows: Ints, copy: Ints) -> "Margin":
+        """A resample. Rows that differ in ``copy`` belong to different groups."""
+        groups = (np.unique(g[rows] + copy * len(g), return_inverse=True)[1] for g in self.groups)
+        return replace(
+            self,
+            y=self.y[rows],
+            trials=self.trials[rows],
+            parents=self.parents[:, rows],
+            design=self.design[:, rows],
+            groups=tuple(groups),
+        )
+
+
+def standardised(columns: Floats) -> Floats:
+    return (columns - columns.mean(axis=1, keepdims=True)) / columns.std(axis=1, keepdims=True)
+
+
+def build_margin(variable: Variable, choice: Choice, sample: Sample) -> Margin:
+    """Scale one candidate to the data, and find its starting values."""
+    family, link = FAMILIES[choice.family], LINKS[choice.link]
+    y, trials = sample.values[variable.name], sample.trials(variable)
+    parents, scale = sample.columns(variable.parents), np.zeros(0)
+    inside = y if not family.discrete else (y + 0.5) / (trials + (family.high == 1))
+    if choice.form.expression:
+        low = family.low if link.name == "identity" else 0.0
+        found = curve_start(choice.form, parents, y / trials, low, family.high)
+        if found is None:
+            cause = f"the mean '{choice.form.formula}' of '{variable.name}' is undefined, or "
+            cause += f"outside the range of a {family.name} mean, for some row at every start tried"
+            fix = "Check the parents' values, or give starting values like ', a = 2'."
+            raise InputError(cause, fix=fix, code="outside_support")
+        mean, slopes = curve(choice.form, found, parents)
+        design = np.zeros((0, len(y)))
+        scale = np.std(y / trials - mean) / np.sqrt(np.mean(slopes**2, axis=1))
+        scale[~np.isfinite(scale)] = 1.0
+    else:
+        design = np.vstack([np.ones(len(y)), standardised(parents)])
+        found = _linear_start(design, inside, family, link)
+        mean = link.mean(found @ design)
+    unit = float(np.std(inside - mean) / np.abs(link.slope(link.predictor(mean))).mean())
+    if not np.std(y / trials - mean) > 1e-9 * np.std(y / trials):
+        cause = f"'{variable.name}' is an exact function of its parents, with no error to model"
+        raise InputError(cause, code="collinear_regions")
+    groups = tuple(sample.groups[grouping] for grouping in variable.groupings)
+    coefficients = found / (scale if scale.size else unit)
+    start = np.array([*coefficients, *family.start(y, mean), *[0.5] * len(groups)])
+    if len(start) >= len(y):
+        cause = f"{len(y)} rows are too few for the {len(start)} parameters of '{variable.name}'"
+        raise InputError(cause, code="too_little_data")
+    return Margin(variable, choice, y, trials, parents, design, groups, unit, scale, start)
+
+
+def _linear_start(design: Floats, y: Floats, family: Family, link: Link) -> Floats:
+    """Least squares on the link's scale, or else a constant, whichever gives possible means."""
+    if np.isfinite(linked := link.predictor(y)).all():
+        found = np.linalg.lstsq(design.T, linked)[0].astype(float)
+        mean = link.mean(found @ design)
+        if ((mean > family.low) & (mean < family.high)).all():
+            return found
+    return link.predictor(np.abs(y).mean()) * np.eye(len(design))[0]

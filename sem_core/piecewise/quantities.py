@@ -1,0 +1,127 @@
+"""From a district's internal parameters to the numbers that users read.
+
+Everything that is said of a path rests on one idea: the least-squares plane through the fitted
+values, over the parents. Through a linear predictor, its slopes are the coefficients themselves.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sem_core.arrays import Floats, inverse
+from sem_core.piecewise.joint import Joint
+from sem_core.piecewise.margin import Margin, standardised
+from sem_core.piecewise.pairs import PAIRS
+
+_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class Quantity:
+    lhs: str
+    op: str
+    rhs: str
+    meaning: str
+    estimate: float
+    standardized: float = np.nan
+    influence: tuple[Floats | float, Floats | float] = (0.0, 0.0)
+    """What each row adds to the two values through the sample's moments alone."""
+
+
+def quantities(joint: Joint, theta: Floats) -> list[Quantity]:
+    own = [(margin, theta[at]) for margin, at in zip(joint.margins, joint.slots, strict=True)]
+    found = [quantity for pair in own for quantity in _of_margin(*pair)]
+    for edge, raw in zip(joint.edges, theta[joint.copula], strict=True):
+        ends = own[edge.first], own[edge.second]
+        key = joint.names[edge.first], "~~", joint.names[edge.second]
+        if pair := PAIRS.get(edge.kind):
+            value = pair.parameter(raw)
+            found.append(Quantity(*key, f"{pair.name} parameter", value, pair.tau(value)))
+        elif all(margin.family.name == "normal" for margin, _ in ends):
+            first, second = (margin.shape(part)[0] for margin, part in ends)
+            found.append(Quantity(*key, "covariance", raw * first * second, raw))
+        else:
+            found.append(Quantity(*key, "copula correlation", raw, raw))
+    return found
+
+
+def values(joint: Joint, theta: Floats) -> Floats:
+    """The estimates above the standardised values."""
+    return np.array([(q.estimate, q.standardized) for q in quantities(joint, theta)]).T
+
+
+def errors(
+    joint: Joint, theta: Floats, covariance: Floats, scores: Floats
+) -> tuple[Floats, Floats]:
+    """The covariance of the estimates, and the errors of the standardised values.
+
+    Both are by the delta method. Standardising also uses the sample's own variances, so where
+    rows are independent its errors come from each row's whole influence.
+    """
+    steps = _STEP * np.eye(len(theta))
+    slopes = np.array([values(joint, theta + s) - values(joint, theta - s) for s in steps])
+    raw, standard = slopes.transpose(1, 2, 0) / (2 * _STEP)
+    of_raw, of_standard = raw @ covariance @ raw.T, (standard @ covariance * standard).sum(axis=1)
+    if not joint.nested:
+        for k, quantity in enumerate(quantities(joint, theta)):
+            of_raw[k, k] += np.sum(quantity.influence[0] ** 2)
+            if np.ndim(direct := quantity.influence[1]):
+                of_standard[k] = np.sum((standard[k] @ covariance @ scores + direct) ** 2)
+    return of_raw, np.sqrt(of_standard)
+
+
+def _of_margin(margin: Margin, theta: Floats) -> Iterator[Quantity]:
+    name, family, form = margin.variable.name, margin.family, margin.choice.form
+    eta, shape, n = margin.predictor(theta)[0], margin.shape(theta), len(margin.y)
+    mean, y, x = margin.link.mean(eta), margin.y / margin.trials, standardised(margin.parents)
+    sd, widths = y.std(), margin.parents.std(axis=1)
+    spread = (((y - y.mean()) / sd) ** 2 - 1) / n
+    scale = "" if margin.link.name == "identity" else f" ({margin.link.name})"
+
+    project = inverse(x @ x.T) @ x
+    plane = project @ (mean - mean.mean())
+    tilts = project * (mean - mean.mean() - plane @ x)
+    slopes = (plane if form.expression else project @ (eta - eta.mean())) / widths
+    for k, parent in enumerate(margin.variable.parents):
+        standard = plane[k] / sd
+        direct = tilts[k] / sd + standard * ((x[k] ** 2 - 1) / n - spread) / 2
+        meaning = "overall slope" if form.expression else f"coefficient{scale}"
+        influence = (tilts[k] / widths[k] if form.expression else 0.0), direct
+        yield Quantity(name, "~", parent, meaning, slopes[k], standard, influence)
+
+    variance = family.variance(mean, shape, margin.trials).mean()
+    meaning = "variance" if family.name == "normal" else "average variance"
+    share = variance / sd**2
+    yield Quantity(name, "~~", name, meaning, variance, share, (0.0, -share * spread))
+    if form.expression:
+        for coefficient, value, unit in zip(form.coefficients, theta, margin.scale, strict=False):
+            yield Quantity(name, "mean", coefficient, f"in {form.formula}", value * unit)
+    else:
+        intercept = eta.mean() - slopes @ margin.parents.mean(axis=1)
+        yield Quantity(name, "~1", "", f"intercept{scale}", intercept)
+    if family.name != "normal":
+        for parameter, value in zip(family.shapes, shape, strict=True):
+            yield Quantity(name, "family", parameter, f"of the {family.name} family", value)
+    deviations = theta[margin.shape_slots.stop :] * margin.unit
+    for grouping, value in zip(margin.variable.groupings, deviations, strict=True):
+        meaning = f"variance of intercepts{scale}"
+        yield Quantity(name, "random", " / ".join(grouping), meaning, value**2)
+
+
+def at_limits(joint: Joint, theta: Floats) -> Iterator[tuple[tuple[str, str, str], str]]:
+    """The quantities that sit at a bound, where a standard error means nothing, with a remark."""
+    for margin, at in zip(joint.margins, joint.slots, strict=True):
+        name, family, end = margin.variable.name, margin.family, margin.shape_slots.stop
+        if family.limit and margin.shape(theta[at])[-1] > 1e6:
+            remark = f"The {family.name} family of {name} has become the {family.limit} one"
+            yield (name, "family", family.shapes[-1]), remark
+        for grouping, value in zip(margin.variable.groupings, theta[at][end:], strict=True):
+            if abs(value) < 2e-3:
+                group = " / ".join(grouping)
+                yield (name, "random", group), f"The intercepts of {name} do not vary by {group}"
+    for edge, raw in zip(joint.edges, theta[joint.copula], strict=True):
+        if (pair := PAIRS.get(edge.kind)) and pair.positive_only and abs(raw) < 1e-3:
+            first, second = joint.names[edge.first], joint.names[edge.second]
+            remark = f"The {pair.name} copula, which has no negative dependence, finds none at all"
+            yield (first, "~~", second), f"{remark} between {first} and {second}"

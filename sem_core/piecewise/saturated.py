@@ -1,0 +1,74 @@
+"""The likelihood-ratio test against the model with a two-headed arrow for every missing edge."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sem_core.arrays import Floats, correlation, log_determinant
+from sem_core.errors import listing
+from sem_core.piecewise.ascent import climb, likelihood_of
+from sem_core.piecewise.copula import Edge
+from sem_core.piecewise.district import DistrictFit
+from sem_core.piecewise.joint import Joint
+from sem_core.piecewise.search import scattered
+
+_RETRIES = 3
+
+
+def likelihood_ratio(
+    districts: Sequence[DistrictFit], missing: Sequence[tuple[str, str]]
+) -> tuple[float, str]:
+    """Twice what the saturated model gains; or NaN, and why."""
+    fits = [district.best for district in districts]
+    for district, fit in zip(districts, fits, strict=True):
+        if district.method == "ifm":
+            return np.nan, "inference from margins does not maximise the likelihood"
+        kinds = {edge.kind for edge in fit.joint.edges} - {"gaussian"}
+        if kinds and any(margin.family.discrete for margin in fit.joint.margins):
+            pair = f"the {kinds.pop()} copula of {listing(district.names)}"
+            return np.nan, f"with a discrete margin, {pair} is part of no saturated model"
+    whole = saturated_model([fit.joint for fit in fits], missing)
+    if all(m.classical for m in whole.margins) and all(e.kind == "gaussian" for e in whole.edges):
+        return 2 * max(_unrestricted(whole) - sum(fit.peak.value for fit in fits), 0.0), ""
+
+    # Both sides of the ratio must share one approximation to any integral.
+    peaks = [
+        climb(likelihood_of(fit.joint, True), fit.peak.theta) if fit.joint.nested else fit.peak
+        for fit in fits
+    ]
+    pairs = [(fit.joint, peak.theta) for fit, peak in zip(fits, peaks, strict=True)]
+    margins = [theta[at] for joint, theta in pairs for at in joint.slots]
+    copula = np.concatenate([*(theta[j.copula] for j, theta in pairs), np.zeros(len(missing))])
+    likelihood = likelihood_of(whole, True)
+    restricted, scores = likelihood.evaluate(np.concatenate([*margins, copula]))
+    start = np.concatenate([*map(lambda m, part: m.restart(part), whole.margins, margins), copula])
+    best, generator = climb(likelihood, start, 1e-6), np.random.default_rng(0)
+    for _ in range(_RETRIES):
+        if best.converged:
+            break
+        again = climb(likelihood, scattered(likelihood, start, scores, generator), 1e-6)
+        best = again if again.value > best.value - 1e-3 else best
+    chisq = 2 * (best.value - restricted)
+    if best.converged and chisq > -1e-2 and all(peak.converged for peak in peaks):
+        return max(chisq, 0.0), ""
+    return np.nan, f"the search for the saturated model's {whole.size} parameters failed"
+
+
+def saturated_model(joints: Sequence[Joint], missing: Sequence[tuple[str, str]]) -> Joint:
+    """All districts as one, with their own edges first."""
+    at = {name: k for k, name in enumerate(name for joint in joints for name in joint.names)}
+    edges = [
+        replace(edge, first=at[joint.names[edge.first]], second=at[joint.names[edge.second]])
+        for joint in joints
+        for edge in joint.edges
+    ]
+    edges += [Edge(at[first], at[second]) for first, second in missing]
+    return Joint([margin for joint in joints for margin in joint.margins], edges)
+
+
+def _unrestricted(joint: Joint) -> float:
+    """Linear normal margins with an edge for every pair reproduce the sample's covariance."""
+    covariance: Floats = np.cov([margin.y for margin in joint.margins], bias=True)
+    log_det = log_determinant(correlation(covariance)) + np.log(covariance.diagonal()).sum()
+    return float(-joint.n / 2 * (len(covariance) * (np.log(2 * np.pi) + 1) + log_det))

@@ -1,0 +1,203 @@
+"""A piecewise model: its graph, and what is declared of each variable. It sees no data."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from sem_core.errors import InputError, listing, suggest
+from sem_core.model.graph import MixedGraph, find_cycle
+from sem_core.model.syntax import parse_model
+from sem_core.model.table import Model
+from sem_core.model.text import Text
+from sem_core.piecewise.declarations import RESERVED, Declaration, split_declarations
+from sem_core.piecewise.families import FAMILIES
+from sem_core.piecewise.forms import Form, keyword, read_form
+from sem_core.piecewise.links import LINKS
+from sem_core.piecewise.pairs import PAIRS
+
+_ALIASES = {"gaussian": "normal", "t": "student_t", "student": "student_t", "bernoulli": "binomial"}
+_OTHER_ESTIMATOR = "Use the estimator 'ml' for this model."
+_MOST_CANDIDATES = 64
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One candidate for a variable's margin."""
+
+    family: str
+    link: str
+    form: Form
+
+    @property
+    def name(self) -> str:
+        mean = self.form.name if self.form.expression else f"linear, {self.link} link"
+        return f"{self.family}, {mean}"
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    parents: tuple[str, ...]
+    choices: tuple[Choice, ...]
+    trials: str | float = 1.0
+    """A column of the data, or a number."""
+    groupings: tuple[tuple[str, ...], ...] = ()
+    """For each random intercept, the columns whose values together name a group."""
+
+
+@dataclass(frozen=True)
+class Specification:
+    model: Model
+    variables: dict[str, Variable]
+    copulas: dict[tuple[str, ...], tuple[str, ...]]
+    """The candidates of each district that declares any."""
+
+    @cached_property
+    def graph(self) -> MixedGraph:
+        return MixedGraph(self.model)
+
+    @property
+    def columns(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The columns of numbers that it needs, and the columns that name groups."""
+        every = self.variables.values()
+        trials = [one.trials for one in every if isinstance(one.trials, str)]
+        groups = (name for one in every for grouping in one.groupings for name in grouping)
+        return tuple(dict.fromkeys([*self.variables, *trials])), tuple(dict.fromkeys(groups))
+
+
+def specify(source: str, origin: str = "model", fixed_predictors: bool = True) -> Specification:
+    """Parse a model with its declarations, and refuse what the method cannot honour."""
+    rest, declarations = split_declarations(source, origin)
+    model = parse_model(rest, origin)
+    _check_graph(model)
+    _check_parameters(model)
+    graph = MixedGraph(model)
+    declared: dict[str, dict[str, Text]] = {name: {} for name in graph.order}
+    for found in declarations:
+        for name in found.names:
+            if name not in declared:
+                raise found.value.error(f"'{name}' is not in the model", suggest(name, declared))
+            if earlier := declared[name].get(found.kind):
+                cause = f"'{name}' already has a '{found.kind}:' line, on line {earlier.line}"
+                raise found.value.error(cause, "Keep one, and put | between candidates.")
+            declared[name][found.kind] = found.value
+    if not fixed_predictors or any(declared[name] for name in model.predictors):
+        model = model.with_random_predictors()
+    variables = {name: _variable(name, graph, lines) for name, lines in declared.items()}
+    copulas = dict(_copula(found, graph) for found in declarations if found.kind == "copula")
+    return Specification(model, variables, copulas)
+
+
+def _check_graph(model: Model) -> None:
+    if model.latent:
+        cause = f"the piecewise estimator takes no latent variable ({listing(model.latent)})"
+        raise InputError(cause, model.origin, _OTHER_ESTIMATOR)
+    if cycle := find_cycle(model):
+        cause = f"the piecewise estimator takes no cycle ({' -> '.join([*cycle, cycle[0]])})"
+        raise InputError(cause, model.origin, _OTHER_ESTIMATOR)
+    drawn = {frozenset(row.cell[1:]): row for row in model.paths if row.fixed != 0}
+    for row in model.parameters:
+        if row.op == "~~" and row.fixed != 0 and (path := drawn.get(frozenset(row.cell[1:]))):
+            cause = (
+                f"the piecewise estimator takes one arrow a pair, not {path.name} and {row.name}"
+            )
+            raise InputError(cause, f"{model.origin}, line {row.line}", _OTHER_ESTIMATOR)
+
+
+def _check_parameters(model: Model) -> None:
+    for defined in model.definitions:
+        cause = f"the piecewise estimator takes no defined parameter ('{defined.name}')"
+        raise InputError(cause, f"{model.origin}, line {defined.line}", _OTHER_ESTIMATOR)
+    shared = Counter(row.label for row in model.parameters if row.label and row.fixed is None)
+    for row in model.parameters:
+        if row.op not in ("~", "~~"):
+            what = f"lines with the operator {row.op}"
+        elif row.fixed is not None and (row.fixed != 0 or row.is_variance):
+            what = f"fixed value ({row.name} is fixed at {row.fixed:g})"
+        elif shared[row.label] > 1:
+            what = f"equality constraint (the label '{row.label}' is shared)"
+        else:
+            continue
+        where = f"{model.origin}, line {row.line}"
+        raise InputError(f"the piecewise estimator takes no {what}", where, _OTHER_ESTIMATOR)
+
+
+def _variable(name: str, graph: MixedGraph, lines: dict[str, Text]) -> Variable:
+    parents = graph.parents(name)
+    families = _words(lines["family"], "family", FAMILIES) if "family" in lines else ("normal",)
+    if len({(FAMILIES[f].discrete, f == "binomial" and "trials" in lines) for f in families}) > 1:
+        cause = f"AIC cannot compare {listing(families)}: they describe different kinds of data"
+        raise lines["family"].error(cause, "List only continuous families, or only counts.")
+    forms = [Form()]
+    if "mean" in lines:
+        forms = [read_form(text, name, parents, graph.order) for text in lines["mean"].split(r"\|")]
+    choices = tuple(
+        dict.fromkeys(
+            Choice(family, link, form)
+            for family in families
+            for link in _links(family, lines.get("link"))
+            for form in forms
+        )
+    )
+    if len(choices) > _MOST_CANDIDATES:
+        cause = f"'{name}' has {len(choices)} candidates, and the limit is {_MOST_CANDIDATES}"
+        raise next(iter(lines.values())).error(cause)
+    trials = _trials(lines["trials"], name, families, graph) if "trials" in lines else 1.0
+    groupings = tuple(dict.fromkeys(_groupings(lines["random"]))) if "random" in lines else ()
+    return Variable(name, parents, choices, trials, groupings)
+
+
+def _words(text: Text, kind: str, known: Collection[str]) -> tuple[str, ...]:
+    words = []
+    for piece in text.split(r"\|"):
+        word = keyword(piece)
+        if word not in known and (word := _ALIASES.get(word, word)) not in known:
+            fix = "Put | between candidates." if "," in word else suggest(word, known)
+            raise text.error(f"unknown {kind} '{piece.raw}'", fix)
+        words.append(word)
+    return tuple(dict.fromkeys(words))
+
+
+def _links(family: str, text: Text | None) -> tuple[str, ...]:
+    allowed = FAMILIES[family].links
+    if text is None:
+        return allowed[:1]
+    links = _words(text, "link", LINKS)
+    if wrong := [link for link in links if link not in allowed]:
+        cause = f"the {family} family takes no {wrong[0]} link"
+        raise text.error(cause, f"Choose from: {listing(allowed)}.")
+    return links
+
+
+def _trials(text: Text, name: str, families: tuple[str, ...], graph: MixedGraph) -> str | float:
+    if families != ("binomial",):
+        raise text.error("only a binomial variable has trials", f"Add 'family: {name} = binomial'.")
+    if (number := text.number()) is not None:
+        if number < 1 or number % 1:
+            raise text.error(f"the number of trials must be a whole number from 1, not {text.raw}")
+        return number
+    if (column := text.name(RESERVED)) in graph.order and column not in graph.parents(name):
+        cause = f"'{column}' gives the trials of '{name}', so the two cannot be independent"
+        raise text.error(cause, f"Draw an arrow from '{column}' to '{name}'.")
+    return column
+
+
+def _groupings(text: Text) -> Iterator[tuple[str, ...]]:
+    """``site / tree, year`` is site, tree within site, and year."""
+    for term in text.split("[,+]"):
+        columns = tuple(piece.name(RESERVED + "()") for piece in term.split("/"))
+        yield from (columns[: depth + 1] for depth in range(len(columns)))
+
+
+def _copula(found: Declaration, graph: MixedGraph) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    kinds = _words(found.value, "copula", ["gaussian", *PAIRS])
+    district = next(members for members in graph.districts() if found.names[0] in members)
+    if len(district) < 2 or set(district) != set(found.names):
+        cause = "a copula joins all the variables of one district, and no others"
+        fix = f"Two-headed arrows make a district, and that of '{found.names[0]}' is: "
+        raise found.value.error(cause, f"{fix}{listing(district)}.")
+    if len(district) > 2 and (pairs := [kind for kind in kinds if kind in PAIRS]):
+        cause = f"the {pairs[0]} copula joins two variables, not {len(district)}"
+        raise found.value.error(cause, "Use the gaussian copula.")
+    return district, kinds
