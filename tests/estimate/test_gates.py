@@ -48,14 +48,32 @@ def test_simulated_noise_has_the_spectrum_asked_for():
 
 
 def test_pair_variances_are_those_of_phase_randomised_surrogates():
-    rng = np.random.default_rng(1)
-    values = noise(SPECTRA, 1, 2000, rng)[0]
-    values -= values.mean(axis=0)
-    phases = np.exp(2j * np.pi * rng.random((1500, 1001, 4)))
-    surrogates = np.fft.irfft(np.fft.rfft(values, axis=0) * phases, axis=1) / values.std(axis=0)
-    observed = (surrogates.mT @ surrogates / 2000).var(axis=0)
-    ours = pair_variances([values], (Series(values, np.arange(2000), 2000),))
-    assert ours[np.triu_indices(4, 1)] == approx(observed[np.triu_indices(4, 1)], rel=0.15)
+    rng, both = np.random.default_rng(1), []
+    for values in noise(SPECTRA, 100, 500, rng):
+        values -= values.mean(axis=0)
+        phases = np.exp(2j * np.pi * rng.random((100, 251, 4)))
+        surrogates = np.fft.irfft(np.fft.rfft(values, axis=0) * phases, axis=1) / values.std(axis=0)
+        ours = pair_variances([values], (Series(values, np.arange(500), 500),))
+        both.append([ours[0, 1:], (surrogates.mT @ surrogates / 500).var(axis=0)[0, 1:]])
+    assert np.divide(*np.mean(both, axis=0)) == approx([1, 1, 1], abs=0.08)
+
+
+def test_pair_variances_allow_for_censoring_and_confounds():
+    rng = np.random.default_rng(2)
+    kept = np.flatnonzero(rng.random(200) > 0.2)
+    confounds = noise([Spectrum(0.95)] * 15, 1, 200, rng)[0, kept]
+    basis = np.linalg.qr(confounds - confounds.mean(axis=0))[0]
+    series = noise([Spectrum(0.8)] * 2, 3000, 200, rng)[:, kept]
+    series -= series.mean(axis=1, keepdims=True)
+    series -= basis @ (basis.T @ series)
+    truth = np.var([np.corrcoef(values.T)[0, 1] for values in series])
+
+    def estimate(removed):
+        runs = (Series(values, kept, len(kept), removed) for values in series[:100])
+        return np.mean([pair_variances([run.values], (run,))[0, 1] for run in runs])
+
+    assert estimate(basis) == approx(truth, rel=0.15)
+    assert estimate(None) < 0.8 * truth
 
 
 def test_equal_variances_give_the_wishart_distribution():
