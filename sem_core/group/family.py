@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from sem_core.arrays import Bools, Floats
+from sem_core.arrays import Floats
 from sem_core.group.adjust import Adjustment, adjust
 from sem_core.group.contrasts import Contrast
 from sem_core.group.design import Design, Untestable
@@ -86,10 +86,14 @@ def run_family(
     ]
 
 
-def varying(design: Design, values: Floats) -> Bools:
-    """The paths that every subject has, and that vary enough to give the contrast an error."""
+def obstacles(design: Design, values: Floats) -> list[str]:
+    """Why each path cannot be tested; empty for those that can."""
     spread = np.abs(design.residuals(values)[design.weights != 0]).max(axis=0)
-    return spread > 1e-10 * np.abs(values).max(axis=0)
+    return np.select(
+        [np.isnan(spread), spread <= 1e-10 * np.abs(values).max(axis=0)],
+        ["some subjects have no estimate on this scale", "the path does not vary between subjects"],
+        "",
+    ).tolist()
 
 
 def _answer(contrast: Contrast, values: Floats, errors: Floats, method: Method) -> Answer:
@@ -97,15 +101,12 @@ def _answer(contrast: Contrast, values: Floats, errors: Floats, method: Method) 
     if isinstance(design, Untestable):
         return Answer(contrast, (Result(note=str(design)),) * values.shape[1])
 
-    notes = np.full(values.shape[1], "", object)
+    notes = obstacles(design, values)
     if method.test == "weighted":
-        notes[~(np.isfinite(errors) & (errors > 0)).all(axis=0)] = (
-            "some subjects have no standard error to be weighted by"
-        )
-    notes[~varying(design, values)] = "the path does not vary between subjects"
-    notes[np.isnan(values).any(axis=0)] = "some subjects have no estimate on this scale"
+        for path in np.flatnonzero(~(np.isfinite(errors) & (errors > 0)).all(axis=0)).tolist():
+            notes[path] = notes[path] or "some subjects have no standard error to be weighted by"
     results = [Result(note=note) for note in notes]
-    if not len(tested := np.flatnonzero(notes == "")):
+    if not (tested := [path for path, note in enumerate(notes) if not note]):
         return Answer(contrast, tuple(results))
 
     values, permuted = values[:, tested], None

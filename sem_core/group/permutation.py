@@ -13,7 +13,7 @@ from sem_core.arrays import Floats, Ints
 from sem_core.group.design import Design
 from sem_core.group.linear import robust
 
-_CELLS = 200_000
+_CELLS = 60_000
 """How many shuffled values are held at once."""
 _TIE = 1 - 1e-9
 

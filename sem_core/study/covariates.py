@@ -20,6 +20,7 @@ Value = float | str
 MEASURED = (*(name for name in fits.SUBJECTS if name not in shared.TEXT), "mean_fd", "kept_volumes")
 """The columns of subjects.tsv that can be covariates too."""
 _MISSING_CODES = (-9999, -999, -99, 999, 9999)
+_UNBALANCED = 1.25
 _NEARLY_CONFOUNDED = 5
 """How many times the covariates may multiply a contrast's variance without a warning."""
 
@@ -88,6 +89,13 @@ def check_design(
                     )
 
     cohort = cohort.take(complete)
+    sizes = np.bincount(cohort.groups, minlength=len(group.compare))
+    if group.tests[0] in ("student", "weighted") and sizes.max() > _UNBALANCED * sizes.min():
+        warnings.append(
+            f"The primary test, {group.tests[0]}, assumes that subjects vary alike in all groups. "
+            f"With groups of {listing(sizes)}, its p-values are too small if a small group varies "
+            "more. The tests welch and permutation do not assume this."
+        )
     plain = contrasts_of(replace(cohort, covariates=()))
     for kind, contrasts in contrasts_of(cohort).items():
         for contrast, bare in zip(contrasts, plain[kind], strict=True):

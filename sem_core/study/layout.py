@@ -12,6 +12,7 @@ RESULTS_FORMAT = 1
 SUBJECTS = "subjects.tsv"
 PATHS = "paths.tsv"
 EFFECTS = "effects.tsv"
+PATH_DIAGNOSTICS = "path_diagnostics.tsv"
 GROUP_TESTS = "group_tests.tsv"
 GROUP_EFFECTS = "group_effects.tsv"
 GROUP_MEANS = "group_means.tsv"
@@ -36,7 +37,7 @@ def with_sidecar(*tables: str) -> list[str]:
     return [name for table in tables for name in (table, table.removesuffix(".tsv") + ".json")]
 
 
-SUBJECT_TABLES = (SUBJECTS, PATHS)
+SUBJECT_TABLES = (SUBJECTS, PATHS, EFFECTS, PATH_DIAGNOSTICS)
 """The tables of the first level, which the tables stage writes."""
 
 PRODUCTS = {

@@ -7,12 +7,12 @@ import pytest
 from pytest import approx
 
 from sem_core.group.adjust import adjust
+from sem_core.group.anova import welch_anova
 from sem_core.group.contrasts import Cohort, contrasts_of, group_mean
 from sem_core.group.design import Covariate
 from sem_core.group.exclusion import fisher_exact
 from sem_core.group.family import Method, run_family
 from sem_core.group.linear import hedges_g
-from sem_core.group.omnibus import joint_test
 from tests.support import oracle
 
 R = oracle("group_tests")
@@ -86,19 +86,16 @@ def test_the_weighted_test_is_metafors():
     assert agrees(results(group_mean(PLAIN, 0), "weighted")[0], R["rma_mean"])
 
 
-def test_omnibus_tests():
+def test_welchs_analysis_of_variance():
     designs = [contrast.design for contrast in contrasts_of(PLAIN)["groups"]]
-    assert agrees(joint_test(designs[:2], VALUES[:, :1]), R["anova"])
-    assert agrees(joint_test(designs[1:], VALUES[:, :1]), R["anova"])
-    assert agrees(joint_test(designs[:1], VALUES), R["vectors"])
-    assert agrees(joint_test(designs[:1], VALUES[:, [0, 1, 2, 2]]), R["vectors"])
-    assert agrees(joint_test([group_mean(PLAIN, 0).design], VALUES[GROUPS == 0]), R["one_vector"])
+    assert agrees(welch_anova(designs[:2], VALUES[:, 0]), R["anova"])
+    assert agrees(welch_anova(designs[1:], VALUES[:, 0]), R["anova"])
 
 
 @pytest.mark.parametrize("method", ["fdr", "holm"])
 def test_adjustment_skips_untested_paths(method):
-    ours = adjust(np.array(R["p"], dtype=float), method)
-    assert ours == approx(np.array(R[method], dtype=float), nan_ok=True)
+    p, theirs = (np.array([R[name], R[name][::-1]], dtype=float) for name in ("p", method))
+    assert adjust(p, method) == approx(theirs, nan_ok=True)
 
 
 def test_fishers_exact_test():

@@ -8,9 +8,8 @@ from pytest import approx
 from scipy import stats
 
 from sem_core.group.contrasts import Cohort, contrasts_of
-from sem_core.group.design import Covariate, Untestable
+from sem_core.group.design import Covariate
 from sem_core.group.family import Method, run_family
-from sem_core.group.omnibus import joint_test
 
 TESTS = ["welch", "student", "weighted", "permutation"]
 
@@ -46,6 +45,9 @@ def test_step_down_max_t_matches_every_relabelling():
     (ours,) = run(cohort(5, 7), values, "permutation", count=40_000)
     assert column(ours, "p") == approx((p <= p[0]).mean(axis=0), abs=0.008)
     assert column(ours, "p_adjusted") == approx(expected, abs=0.008)
+    squares = (stats.norm.isf(p / 2) ** 2).sum(axis=1)
+    assert ours.permuted.sum_of_squares == approx(squares[0], rel=0.01)
+    assert ours.permuted.p_omnibus == approx((squares >= squares[0]).mean(), abs=0.003)
 
 
 def test_sign_flips_match_scipys_exact_test():
@@ -117,8 +119,6 @@ def test_a_group_too_small_spares_the_other_pairs():
     assert "c has 1" in second.results[0].note
 
 
-def test_weighting_needs_errors_and_the_omnibus_test_needs_subjects():
+def test_weighting_needs_errors():
     (answer,) = run(cohort(4, 9), noise(13, 1), "weighted", errors=np.zeros((13, 1)))
     assert "no standard error" in answer.results[0].note
-    with pytest.raises(Untestable, match="4 paths at once"):
-        joint_test([answer.contrast.design], noise(13, 4))

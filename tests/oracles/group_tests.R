@@ -39,16 +39,6 @@ from_rma <- function(path, mods, rows = TRUE, term = 2) {
                       control = list(threshold = 1e-12))
   list(estimate = fit$beta[term], se = fit$se[term], p = fit$pval[term], ci_low = fit$ci.lb[term], tau2 = fit$tau2)
 }
-# Krishnamoorthy and Yu's (2004) test of two mean vectors.
-vectors <- local({
-  parts <- lapply(c("a", "b"), function(g) cov(y[group == g, ]) / sum(group == g))
-  total <- parts[[1]] + parts[[2]]
-  noise <- sapply(parts, function(s) { r <- s %*% solve(total); sum(diag(r %*% r)) + sum(diag(r))^2 })
-  nu <- (3 + 3^2) / sum(noise / c(8, 13))
-  t2 <- mahalanobis(colMeans(y[group == "a", ]), colMeans(y[group == "b", ]), total)
-  list(statistic = t2 * (nu - 2) / (nu * 3), df2 = nu - 2)
-})
-one_vector <- anova(lm(y[group == "a", ] ~ 1), test = "Hotelling-Lawley")
 anova <- oneway.test(y ~ group, d)
 adjusted <- lm(y ~ group + age + site, d)
 slope <- lm(y ~ score + group + age + site, d)
@@ -66,8 +56,6 @@ jsonlite::write_json(list(
   rma = lapply(1:3, from_rma, ~ group + age + site), rma_slope = from_rma(2, ~ score + group + age + site),
   rma_mean = from_rma(1, ~1, group == "a", 1),
   anova = list(statistic = anova$statistic, df1 = anova$parameter[1], df2 = anova$parameter[2], p = anova$p.value),
-  vectors = vectors,
-  one_vector = list(statistic = one_vector$`approx F`[1], df2 = one_vector$`den Df`[1], p = one_vector$`Pr(>F)`[1]),
   fisher = lapply(tables, function(k) {
     list(counts = k, p = fisher.test(matrix(c(k[1], k[2] - k[1], k[3], k[4] - k[3]), 2))$p.value)
   })

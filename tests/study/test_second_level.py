@@ -97,7 +97,6 @@ def test_three_groups_a_predictor_and_every_test(tmp_path):
     ours = own.query("contrast == 'slope'").loc["student"]
     assert (ours["difference"], ours["p"], ours["n_a"]) == approx((slope.slope, slope.pvalue, 12))
     assert set(table(results / "group_omnibus.tsv")["test"]) == {
-        "hotelling",
         "anova",
         "permutation",
     }
@@ -204,7 +203,7 @@ def test_effects_are_families_of_their_own_and_gating_is_accounted_for(tmp_path)
         ({"dose": [1, 0] * 6}, {"predictors": "dose"}, "'dose' is confounded with group"),
         ({"sex": list("FFM") * 4}, {"predictors": "sex"}, "must be numeric"),
         ({}, {"categorical": "site"}, "list it under covariates"),
-        ({}, {"permutation": {"seed": 3}}, "add permutation to tests"),
+        ({}, {"permutation": {"within": "site"}}, "list it under covariates"),
         ({}, {"primary": {"contrast": "slope"}}, "must be one of: groups"),
         ({}, {"paired": {}}, "either session or condition"),
     ],
@@ -226,3 +225,8 @@ def test_mistakes_stop_the_study_as_it_loads(tmp_path, columns, group, message):
 def test_doubtful_covariates_are_warned_of(tmp_path, values, warning):
     study = load_study(study_with(tmp_path, {"x": values}, covariates="x"))
     assert warning in " ".join(study.warnings)
+
+
+def test_a_primary_test_that_assumes_equal_spreads_is_warned_of_in_unequal_groups(tmp_path):
+    study = study_with(tmp_path, {"group": ["Patient", "Control", "Control"] * 4}, tests="weighted")
+    assert "With groups of 4, 8" in " ".join(load_study(study).warnings)

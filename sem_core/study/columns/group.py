@@ -81,14 +81,11 @@ GROUP_MEANS = (
 GROUP_OMNIBUS = (
     {name: f"{text} n/a in a test of all paths at once." for name, text in PATH.items()}
     | _SAMPLE
-    | {
-        "test": "hotelling (all paths), anova (one path in three or more groups), both with "
-        "unequal variances; or permutation (all paths)."
-    }
+    | {"test": "permutation (all paths at once) or anova (Welch's, of one path in all groups)."}
     | _CONTRAST
     | {
         "n": "The number of subjects.",
-        "statistic": "F; for permutation, the sum of the paths' squared z.",
+        "statistic": "The sum of the paths' squared z; for anova, F.",
         "df1": "The numerator's degrees of freedom.",
         "df2": "The denominator's degrees of freedom.",
         "p": "The p-value.",

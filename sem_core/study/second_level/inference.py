@@ -6,13 +6,12 @@ from math import nan
 
 import numpy as np
 
-from sem_core.arrays import Floats
 from sem_core.group.adjust import adjust
-from sem_core.group.contrasts import Cohort, Contrast, Kind, contrasts_of, group_mean
+from sem_core.group.anova import welch_anova
+from sem_core.group.contrasts import Cohort, Contrast, contrasts_of, group_mean
 from sem_core.group.design import Design, Untestable
-from sem_core.group.family import Answer, Method, Test, run_family, varying
+from sem_core.group.family import Answer, Method, Test, obstacles, run_family
 from sem_core.group.linear import hedges_g
-from sem_core.group.omnibus import joint_test
 from sem_core.study.second_level.slices import Family, Row, Slice
 from sem_core.study.settings.group import Group
 
@@ -34,6 +33,7 @@ def add_slice(rows: Rows, own: Slice, settings: Group, primary: bool) -> None:
         settings.primary_contrast,
         settings.tests[0],
     )
+    with_omnibus: set[Test] = {*settings.tests, "permutation"}
     for sample in ("gated", "all"):
         chosen = own.sample(sample)
         cohort = own.cohort.take(chosen)
@@ -45,23 +45,28 @@ def add_slice(rows: Rows, own: Slice, settings: Group, primary: bool) -> None:
             rows.means.extend(place | row for row in _means(cohort, family, settings))
             for kind, contrasts in questions.items():
                 where = place | {"contrast": kind}
-                omnibus = _omnibus(cohort, kind, contrasts, family, settings) if direct else []
+                answers = {
+                    test: run_family(
+                        contrasts, family.values, family.errors, _method(settings, test)
+                    )
+                    for test in (with_omnibus if direct else settings.tests)
+                }
                 for test in settings.tests:
-                    method = _method(settings, test)
-                    answers = run_family(contrasts, family.values, family.errors, method)
                     leads = primary and direct and (sample, family.scale, kind, test) == leading
-                    for answer in answers:
-                        rows.tests.extend(
-                            where | row | {"primary": leads}
-                            for row in _tests(cohort, answer, family, method)
-                        )
-                    if test == "permutation" and direct:
-                        omnibus += _adjusted([*map(_permuted, answers)], settings)
-                rows.omnibus.extend(where | row for row in omnibus)
+                    rows.tests.extend(
+                        where | row | {"primary": leads}
+                        for answer in answers[test]
+                        for row in _tests(cohort, answer, family, _method(settings, test))
+                    )
+                if direct:
+                    omnibus = _adjusted([*map(_all_paths, answers["permutation"])], settings)
+                    if kind != "slope" and len(contrasts) > 1:
+                        omnibus += _adjusted([*_all_groups(cohort, contrasts, family)], settings)
+                    rows.omnibus.extend(where | row for row in omnibus)
 
 
 def _method(settings: Group, test: Test) -> Method:
-    return Method(test, settings.adjust, settings.permutation.count, settings.permutation.seed)
+    return Method(test, settings.adjust, settings.permutations, settings.permutation.seed)
 
 
 def _results(answer: Answer, family: Family, method: Method, estimate: str) -> list[Row]:
@@ -102,40 +107,26 @@ def _means(cohort: Cohort, family: Family, settings: Group) -> Iterator[Row]:
                 yield row | {"group": name, "n": len(own), "sd": spread}
 
 
-def _omnibus(
-    cohort: Cohort, kind: Kind, contrasts: Sequence[Contrast], family: Family, settings: Group
-) -> list[Row]:
-    if kind == "slope" or len(contrasts) == 1:
-        found = [_joint([each], family.values) | {"term": each.term} for each in contrasts]
-        return _adjusted([row | {"test": "hotelling"} for row in found], settings)
+def _all_groups(cohort: Cohort, contrasts: Sequence[Contrast], family: Family) -> Iterator[Row]:
     # The first group against each of the others spans every difference among them.
-    spanning, term = contrasts[: len(cohort.names) - 1], {"term": ", ".join(cohort.names)}
-    whole = _joint(spanning, family.values) | term | {"test": "hotelling"}
-    each_path = [
-        _joint(spanning, values[:, None])
-        | term
-        | {"test": "anova", "source": source, "target": target}
-        for (source, target), values in zip(family.ends, family.values.T, strict=True)
-    ]
-    return _adjusted([whole], settings) + _adjusted(each_path, settings)
+    spanning = [contrast.design for contrast in contrasts[: len(cohort.names) - 1]]
+    shared = {"test": "anova", "term": ", ".join(cohort.names), "n": len(cohort.groups)}
+    for (source, target), values in zip(family.ends, family.values.T, strict=True):
+        row = shared | {"source": source, "target": target}
+        try:
+            designs = [design for design in spanning if isinstance(design, Design)]
+            if len(designs) < len(spanning):
+                raise next(design for design in spanning if isinstance(design, Untestable))
+            if note := obstacles(designs[0], values[:, None])[0]:
+                raise Untestable(note)
+            found = welch_anova(designs, values)
+        except Untestable as reason:
+            yield row | {"note": str(reason)}
+        else:
+            yield row | vars(found) | {"p": found.p}
 
 
-def _joint(contrasts: Sequence[Contrast], values: Floats) -> Row:
-    values, designs = values[contrasts[0].members], []
-    try:
-        for contrast in contrasts:
-            if not isinstance(contrast.design, Design):
-                raise contrast.design
-            designs.append(contrast.design)
-        if not (tested := varying(designs[0], values)).any():
-            raise Untestable("no path varies between subjects")
-        joint = joint_test(designs, values[:, tested])
-    except Untestable as reason:
-        return {"n": len(values), "note": str(reason)}
-    return vars(joint) | {"n": len(values), "p": joint.p}
-
-
-def _permuted(answer: Answer) -> Row:
+def _all_paths(answer: Answer) -> Row:
     contrast, permuted = answer.contrast, answer.permuted
     row = {"test": "permutation", "term": contrast.term, "n": int(contrast.members.sum())}
     if permuted is None:

@@ -44,7 +44,7 @@ class Paired(Section):
 
 
 class Permutation(Section):
-    count: int = Field(9999, ge=99, le=1_000_000)
+    count: int | None = Field(None, ge=99, le=1_000_000)
     within: Name | None = None
     seed: int = Field(0, ge=0)
 
@@ -92,8 +92,6 @@ class Group(Section):
             if name not in self.covariates or name in self.predictors:
                 key = "categorical" if name in self.categorical else "permutation.within"
                 raise ValueError(f"{key} names '{name}': list it under covariates, and there only")
-        if self.permutation != Permutation() and "permutation" not in self.tests:
-            raise ValueError("the permutation keys have no effect: add permutation to tests")
         if self.primary_contrast not in self.contrasts:
             raise ValueError(f"primary.contrast must be one of: {', '.join(self.contrasts)}")
         if self.paired and self.primary_contrast != "slope":
@@ -110,6 +108,11 @@ class Group(Section):
         """The covariates that are categories even if they are written as numbers."""
         within = self.permutation.within
         return (*self.categorical, within) if within else self.categorical
+
+    @property
+    def permutations(self) -> int:
+        """How many to draw. Fewer do when they serve only the omnibus test's one p-value."""
+        return self.permutation.count or (9999 if "permutation" in self.tests else 1999)
 
     @property
     def contrasts(self) -> list[_Contrast]:

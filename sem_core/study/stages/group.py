@@ -15,10 +15,9 @@ from sem_core.study.study import Study
 
 
 def run(study: Study, job: Job) -> None:
-    estimates = [read_result(Path(layout.PATHS)).assign(effect="direct")]
-    if Path(layout.EFFECTS).exists():
-        estimates.append(read_result(Path(layout.EFFECTS)))
-    slices = make_slices(study, read_result(Path(layout.SUBJECTS)), pd.concat(estimates))
+    names = (layout.SUBJECTS, layout.PATHS, layout.EFFECTS)
+    subjects, direct, derived = (read_result(Path(name)) for name in names)
+    slices = make_slices(study, subjects, pd.concat([direct.assign(effect="direct"), derived]))
     primary, rows = primary_slice(study, slices), Rows([], [], [])
     for own in slices:
         add_slice(rows, own, study.settings.group, own is primary)
