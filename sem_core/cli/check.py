@@ -1,14 +1,15 @@
 """``fmri-sem check``."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 from sem_core.cli.arguments import StudyFile
-from sem_core.errors import count
+from sem_core.errors import count, listing
 
 
 def check(study: StudyFile) -> None:
     """List every problem with a study's config, files and models, running nothing."""
     from sem_core.model.ram import ram_of
+    from sem_core.study.audit import audit
     from sem_core.study.study import load_study
 
     loaded = load_study(study)
@@ -21,4 +22,15 @@ def check(study: StudyFile) -> None:
         print(f"Model '{name}': {size}, {ram_of(model).df} df, identified")
     for warning in loaded.warnings:
         print(f"Warning: {warning}")
+
+    findings = audit(loaded)
+    subjects = defaultdict(list)
+    for finding in sorted(findings, key=lambda finding: finding.fatal):
+        subjects["Unusable" if finding.fatal else "Warning", finding.text].append(finding.subject)
+    for (kind, text), ids in subjects.items():
+        who = "all" if len(ids) == len(loaded.subjects) else listing(ids, len(ids))
+        print(f"{kind} ({who}): {text}")
+    if lost := len({finding.subject for finding in findings if finding.fatal}):
+        total = count(len(loaded.subjects), "compared participant")
+        print(f"{lost} of {total} will be unusable, in at least one analysis.")
     print(f"The study can run: fmri-sem run {study}")

@@ -1,67 +1,145 @@
 """From a 4D image to one series a region."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
+from sem_core.arrays import Ints
 from sem_core.errors import InputError
-from sem_core.imaging.nifti import open_bold
+from sem_core.imaging.cifti import Cifti, Patch, open_cifti
+from sem_core.imaging.denoise import Cleaning
+from sem_core.imaging.nifti import Image, open_bold
 from sem_core.imaging.recording import RegionQuality, Run
-from sem_core.imaging.regions import Region
+from sem_core.imaging.regions import Absent, Map, Region
 from sem_core.imaging.summary import Summary, summarise
 
+MAX_SAMPLES = 10**9
+"""Volumes times the voxels of all regions."""
 _SPACE = "Are the regions and the image in the same space (MNI or native)?"
+
+Dense = Image | Cifti
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """Where a region falls in one image."""
+
+    name: str
+    numbers: Ints
+    """Its voxels or vertices that lie in the image and in any brain mask."""
+    whole: int
+    """How many it would have if nothing cut it."""
+    fault: InputError | None = None
+
+    @property
+    def coverage(self) -> float:
+        return len(self.numbers) / max(self.whole, 1)
+
+    def judged(self, min_coverage: float, path: Path) -> "Footprint":
+        """With a fault if too little of it is left."""
+        if self.fault or (len(self.numbers) and self.coverage >= min_coverage):
+            return self
+        fix, code = _SPACE, "empty_region"
+        if not self.whole:
+            cause = f"the region '{self.name}' is so small that it holds no voxel's centre"
+            fix = "Use a larger region, or a sphere."
+        elif not len(self.numbers):
+            cause = f"the region '{self.name}' has no voxel with signal"
+        else:
+            share = f"{self.coverage:.0%} of '{self.name}'"
+            cause = f"only {share} has signal; {min_coverage:.0%} is needed"
+            fix, code = "", "low_coverage"
+        return replace(self, fault=InputError(cause, str(path), fix, code))
+
+
+def open_dense(path: Path) -> Dense:
+    """The header of a NIfTI series or a CIFTI dtseries."""
+    if path.name.endswith(".ptseries.nii"):
+        fix = "Give it under data.timeseries."
+        raise InputError("this file holds regions' series already", str(path), fix)
+    return open_cifti(path, "dtseries") if path.name.endswith(".dtseries.nii") else open_bold(path)
+
+
+def locate(
+    image: Dense, regions: Sequence[Region], min_coverage: float, brain: Map | None = None
+) -> list[Footprint]:
+    """Each region's place in the image, from its header alone."""
+    found = []
+    for region in regions:
+        try:
+            found.append(_footprint(image, region, brain))
+        except InputError as fault:
+            found.append(Footprint(region.name, np.empty(0, np.intp), 0, fault))
+    if not any(len(one.numbers) or one.fault or not one.whole for one in found):
+        cause = f"every region lies outside the {'brain mask' if brain else 'image'}"
+        raise InputError(cause, str(image.path), _SPACE, "empty_region")
+    if image.volumes * sum(len(one.numbers) for one in found) > MAX_SAMPLES:
+        cause = f"the regions' voxels times the volumes are over the limit of {MAX_SAMPLES:,}"
+        raise InputError(cause, str(image.path), code="too_large")
+    return [one.judged(min_coverage, image.path) for one in found]
 
 
 def extract_run(
-    path: Path, label: str, regions: Sequence[Region], summary: Summary, min_coverage: float
+    image: Dense,
+    footprints: Sequence[Footprint],
+    summary: Summary,
+    min_coverage: float,
+    cleaning: Cleaning,
 ) -> Run:
     """Stream the image once, keeping only the regions' voxels.
 
-    Only finite, varying voxels are used. A region with less than ``min_coverage`` of those
+    Only finite, varying voxels are used. They are cleaned before they are summarised, so that an
+    artefact cannot choose the eigenvariate. A region with less than ``min_coverage`` of them
     becomes a fault of the run, which matters only to the models that hold it.
     """
-    image = open_bold(path)
-    whole = [region.indices(image.grid) for region in regions]
-    numbers = [image.grid.number(indices) for indices in whole]
-    wanted = np.unique(np.concatenate(numbers))
-    if not wanted.size:
-        raise InputError("every region lies outside the image", str(path), _SPACE, "empty_region")
+    wanted = np.unique(np.concatenate([one.numbers for one in footprints]))
     data = image.sample(wanted)
-    usable = np.isfinite(data).all(axis=0) & (data != data[0]).any(axis=0)
+    values = np.full((len(cleaning.kept), len(footprints)), np.nan)
+    used, quality = [], []
+    for index, one in enumerate(footprints):
+        voxels = data[:, np.searchsorted(wanted, one.numbers)]
+        kept = voxels[cleaning.kept]
+        usable = np.isfinite(kept).all(axis=0) & (kept != kept[0]).any(axis=0)
+        one = replace(one, numbers=one.numbers[usable]).judged(min_coverage, image.path)
+        explained = np.nan
+        if not one.fault:
+            values[:, index], explained = summarise(cleaning.apply(voxels[:, usable]), summary)
+        used.append(one)
+        quality.append(_quality(image, one, explained))
+    faults = {one.name: one.fault for one in used if one.fault}
+    names = tuple(one.name for one in used)
+    return Run("", names, values, cleaning.kept, cleaning.dof, faults, tuple(quality))
 
-    values = np.full((image.volumes, len(regions)), np.nan)
-    faults, quality, used = {}, [], {}
-    for index, region in enumerate(regions):
-        columns = np.searchsorted(wanted, numbers[index])
-        used[region.name] = columns = columns[usable[columns]]
-        coverage, explained = len(columns) / max(len(whole[index]), 1), np.nan
-        if not len(columns):
-            cause = f"the region '{region.name}' has no voxel with signal"
-            faults[region.name] = InputError(cause, str(path), _SPACE, "empty_region")
-        elif coverage < min_coverage:
-            cause = (
-                f"only {coverage:.0%} of '{region.name}' has signal; {min_coverage:.0%} is needed"
-            )
-            faults[region.name] = InputError(cause, str(path), code="low_coverage")
-        else:
-            values[:, index], explained = summarise(data[:, columns], summary)
-        quality.append(RegionQuality(region.name, len(columns), coverage, explained))
 
-    notes = tuple(
+def overlaps(footprints: Sequence[Footprint]) -> list[str]:
+    """A note for each pair of regions that share a voxel."""
+    sets = {one.name: set(one.numbers.tolist()) for one in footprints}
+    return [
         f"The regions '{a}' and '{b}' overlap, which inflates their correlation."
-        for a, b in combinations(used, 2)
-        if np.intersect1d(used[a], used[b], assume_unique=True).size
-    )
-    return Run(
-        label,
-        tuple(used),
-        values,
-        np.arange(image.volumes),
-        image.volumes,
-        faults,
-        tuple(quality),
-        notes,
-    )
+        for a, b in combinations(sets, 2)
+        if not sets[a].isdisjoint(sets[b])
+    ]
+
+
+def _footprint(image: Dense, region: Region, brain: Map | None) -> Footprint:
+    if isinstance(region, Absent):
+        raise region.fault
+    if isinstance(image, Cifti) and isinstance(region, Patch):
+        return Footprint(region.name, region.numbers(image), len(region.places))
+    if isinstance(image, Cifti) or isinstance(region, Patch):
+        cause = "a CIFTI dtseries takes its regions from a dlabel atlas, and a NIfTI image cannot"
+        raise InputError(cause, str(image.path), code="empty_region")
+    whole = region.indices(image.grid)
+    inside = whole[brain.at(image.grid, whole) >= 0.5] if brain else whole
+    return Footprint(region.name, image.grid.number(inside), len(whole))
+
+
+def _quality(image: Dense, used: Footprint, explained: float) -> RegionQuality:
+    quality = RegionQuality(used.name, len(used.numbers), used.coverage, explained)
+    if isinstance(image, Cifti) or not len(used.numbers):
+        return quality
+    x, y, z = image.grid.places(used.numbers).mean(axis=0).tolist()
+    return replace(quality, centre=(x, y, z), size=len(used.numbers) * image.grid.voxel_size)

@@ -1,5 +1,6 @@
 """NIfTI images: headers are checked first, and voxels are streamed a volume at a time."""
 
+import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,15 +11,17 @@ from typing import IO
 import nibabel as nib
 import numpy as np
 from isal import igzip, isal_zlib
+from nibabel.affines import apply_affine
 from nibabel.spatialimages import HeaderDataError
 from nibabel.wrapstruct import WrapStructError
 
-from sem_core.arrays import Floats, Ints
+from sem_core.arrays import Bools, Floats, Ints
 from sem_core.errors import InputError
 from sem_core.tables.files import read_bytes
 
 MAX_VOXELS = 512**3
 MAX_VOLUMES = 100_000
+_SECONDS = {16: 1e-3, 24: 1e-6}  # by the header's code for the unit of time
 _GZIP = b"\x1f\x8b"
 
 
@@ -30,9 +33,23 @@ class Grid:
     affine: Floats
     """From voxel indices to millimetres."""
 
+    @property
+    def voxel_size(self) -> float:
+        """In cubic millimetres."""
+        return abs(float(np.linalg.det(self.affine)))
+
+    def holds(self, indices: Ints) -> Bools:
+        """Which of points x 3 voxel indices lie inside the image."""
+        return ((indices >= 0) & (indices < self.shape)).sum(axis=1) == 3
+
+    def places(self, numbers: Ints) -> Floats:
+        """The numbered voxels x 3 coordinates in mm."""
+        indices = np.unravel_index(numbers, self.shape, order="F")
+        return apply_affine(self.affine, np.column_stack(indices))
+
     def number(self, indices: Ints) -> Ints:
         """The sorted numbers of those of points x 3 voxel indices that lie inside the image."""
-        inside = indices[((indices >= 0) & (indices < self.shape)).all(axis=1)]
+        inside = indices[self.holds(indices)]
         return np.sort(np.ravel_multi_index(tuple(inside.T), self.shape, order="F"))
 
 
@@ -47,6 +64,9 @@ class Image:
     offset: int
     slope: float
     intercept: float
+    tr: float
+    """What the header gives as seconds a volume, which is often wrong."""
+    notes: tuple[str, ...]
 
     def stream(self) -> Iterator[np.ndarray]:
         """Each volume's stored values, flat and unscaled."""
@@ -75,9 +95,24 @@ class Image:
                 f"expected a 3D image, but it has {self.volumes} volumes", str(self.path)
             )
         (stored,) = self.stream()
-        return (stored * np.float64(self.slope) + self.intercept).reshape(
-            self.grid.shape, order="F"
-        )
+        return self.scaled(stored)
+
+    def scaled(self, stored: np.ndarray) -> Floats:
+        """A streamed volume's true values, as an array of the image's shape."""
+        values = stored * np.float64(self.slope) + self.intercept
+        return values.reshape(self.grid.shape, order="F")
+
+    def check_complete(self) -> None:
+        """Refuse a file that was cut short. It is read only if its recorded size is in doubt."""
+        size = self.offset + self.volumes * int(np.prod(self.grid.shape)) * self.dtype.itemsize
+        with self.path.open("rb") as file:
+            compressed, end = file.read(2) == _GZIP, file.seek(-4, os.SEEK_END) + 4
+            whole = (
+                int.from_bytes(file.read(), "little") == size % 2**32 if compressed else end >= size
+            )
+        if not whole:
+            for _ in self.stream():
+                pass
 
 
 def open_image(path: Path) -> Image:
@@ -114,9 +149,11 @@ def open_image(path: Path) -> Image:
             "the header's affine places no voxel in space", str(path), code="damaged_file"
         )
     offset = max(int(header.get_data_offset()), kind.single_vox_offset)
-    return Image(
-        path, Grid((x, y, z), affine), volumes, dtype, offset, slope or 1.0, intercept or 0.0
-    )
+    tr = round(float(header["pixdim"][4]) * _SECONDS.get(int(header["xyzt_units"]) & 56, 1), 6)
+    oriented = header["sform_code"] or header["qform_code"]
+    notes = () if oriented else ("The header gives no orientation, so left may be right.",)
+    grid = Grid((x, y, z), affine)
+    return Image(path, grid, volumes, dtype, offset, slope or 1.0, intercept or 0.0, tr, notes)
 
 
 def open_bold(path: Path) -> Image:

@@ -17,6 +17,10 @@ class RegionQuality:
     """Their share of the voxels that the whole region would have on this grid."""
     explained: float
     """The share of their variance that the summary series explains."""
+    centre: tuple[float, float, float] | None = None
+    """Their mean position in mm; None on a surface, or if there are none."""
+    size: float | None = None
+    """Their volume in cubic millimetres."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,11 @@ class Run:
     """The regions that could not be sampled, whose columns are NaN, and why."""
     quality: tuple[RegionQuality, ...] = ()
     notes: tuple[str, ...] = ()
+    acquired: int | None = None
+    """The number of volumes before any was dropped or censored."""
+    tr: float | None = None
+    mean_fd: float | None = None
+    """The mean framewise displacement in mm, censored volumes included."""
 
     def select(self, regions: tuple[str, ...]) -> Floats:
         """The columns of these regions; raises the fault of any that has one."""

@@ -1,6 +1,5 @@
 """Regions, and the voxels they cover on an image's own grid. Data are never resampled."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -10,12 +9,15 @@ import numpy as np
 from nibabel.affines import apply_affine
 
 from sem_core.arrays import Floats, Ints
-from sem_core.errors import InputError, listing, suggest
+from sem_core.errors import InputError
+from sem_core.imaging.cifti import Patch
 from sem_core.imaging.nifti import Grid, open_image
 from sem_core.tables.records import read_records
 
+MAX_MILLIMETRES = 10_000
 
-class Region(Protocol):
+
+class Volumetric(Protocol):
     """Anything that can say which voxels it covers."""
 
     @property
@@ -55,46 +57,69 @@ class Parcel:
         block = np.zeros(high - low + 1, dtype=bool)
         block[tuple((self.marked - low).T)] = True
         box = _box(grid, np.array([low - 0.5, high + 0.5]), self.source.affine)
-        exact = apply_affine(np.linalg.inv(self.source.affine) @ grid.affine, box)
-        nearest = np.floor(exact + 0.5 + 1e-6).astype(np.intp) - low
+        nearest = _nearest(box, grid, self.source) - low
         within = ((nearest >= 0) & (nearest < block.shape)).all(axis=1)
         return box[within][block[tuple(nearest[within].T)]]
 
 
-def read_labels(path: Path) -> dict[str, int]:
-    """An atlas's label table: the value in the image for each name."""
-    table = read_records(path, ["index", "name"])
-    labels: dict[str, int] = {}
-    for row, (name, value) in enumerate(
-        zip(table.text("name"), table.numbers("index"), strict=True)
-    ):
-        if name is None or not float(value).is_integer():
-            raise InputError(
-                "each label needs a name and a whole number as its index", table.where(row)
-            )
-        if labels.setdefault(name, int(value)) != value:
-            raise InputError(
-                f"the name '{name}' stands for two labels", table.where(row), "Rename one."
-            )
-    return labels
+@dataclass(frozen=True)
+class Absent:
+    """A region that this subject does not have, and why."""
+
+    name: str
+    fault: InputError
+
+    def indices(self, grid: Grid) -> Ints:
+        raise self.fault
 
 
-def atlas_parcels(image: Path, labels: Path, names: Sequence[str]) -> list[Parcel]:
-    """The named regions of a label atlas, matched by value and never by position."""
-    values, atlas = read_labels(labels), open_image(image)
-    volume = atlas.single_volume()
-    rounded = np.rint(volume)
-    if (np.abs(volume - rounded) > 1e-3).any():
-        fix = "If it was resampled, do that again by nearest neighbour."
-        raise InputError("a label atlas must hold whole numbers", str(image), fix)
-    for name in names:
-        if name not in values:
-            raise InputError(f"there is no label '{name}'", str(labels), suggest(name, values))
-    parcels = [Parcel(name, atlas.grid, np.argwhere(rounded == values[name])) for name in names]
-    if absent := [f"'{p.name}' ({values[p.name]})" for p in parcels if not len(p.marked)]:
-        fix = "Check that the label table belongs to this image."
-        raise InputError(f"no voxel has the label of {listing(absent)}", str(image), fix)
-    return parcels
+Region = Volumetric | Patch
+
+
+@dataclass(frozen=True)
+class Map:
+    """A 3D image that is looked up by nearest neighbour: a brain mask or a statistic."""
+
+    path: Path
+    grid: Grid
+    values: Floats
+
+    @classmethod
+    def read(cls, path: Path) -> "Map":
+        image = open_image(path)
+        return cls(path, image.grid, image.single_volume())
+
+    def at(self, grid: Grid, indices: Ints) -> Floats:
+        """The values at another grid's voxels; NaN outside this image."""
+        nearest = _nearest(indices, grid, self.grid)
+        inside = self.grid.holds(nearest)
+        values = np.full(len(indices), np.nan)
+        values[inside] = self.values[tuple(nearest[inside].T)]
+        return values
+
+
+def read_centres(path: Path) -> dict[str, tuple[float, float, float]]:
+    """Spheres' centres, from a table of ``name``, ``x``, ``y`` and ``z``."""
+    table = read_records(path, ["name", "x", "y", "z"])
+    centres = {}
+    places = table.matrix(["x", "y", "z"]).tolist()
+    for row, (name, (x, y, z)) in enumerate(zip(table.columns["name"], places, strict=True)):
+        if not name or name in centres or not np.abs([x, y, z]).max() <= MAX_MILLIMETRES:
+            cause = "each sphere needs a name of its own, and three coordinates in mm"
+            raise InputError(cause, table.where(row))
+        centres[name] = (x, y, z)
+    return centres
+
+
+def _nearest(indices: Ints, grid: Grid, other: Grid) -> Ints:
+    """The other grid's voxels that hold these voxels' centres.
+
+    A centre on the border between two goes to the right, front or top, however they are stored.
+    """
+    exact = apply_affine(np.linalg.inv(other.affine) @ grid.affine, indices)
+    axes = other.affine[:3, :3]
+    towards = np.sign(axes[np.abs(axes).argmax(axis=0), range(3)])
+    return np.floor(exact + 0.5 + 1e-4 * towards).astype(np.intp)
 
 
 def _box(grid: Grid, extremes: Floats, affine: Floats) -> Ints:

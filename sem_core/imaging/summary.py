@@ -12,6 +12,8 @@ Summary = Literal["eigenvariate", "mean"]
 def summarise(voxels: Floats, summary: Summary) -> tuple[Floats, float]:
     """The series, and the share of the voxels' variance that it explains."""
     centred = voxels - voxels.mean(axis=0)
+    if not centred.any():
+        return voxels.mean(axis=1), 0.0
     series = eigenvariate(centred) if summary == "eigenvariate" else voxels.mean(axis=1)
     shape = series - series.mean()
     if not shape.any():

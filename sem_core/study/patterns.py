@@ -4,44 +4,55 @@ import glob
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from sem_core.errors import InputError, listing, raise_all, suggest
 from sem_core.study.participants import bare_id
 
-_FIELDS = ("subject", "session", "run")
+FIELDS = ("subject", "session", "run")
 _TOKEN = re.compile(r"(\{[^{}/]*\}|\*+)")
 
 
 @dataclass(frozen=True)
 class Match:
-    """One file and whose it is. ``session`` and ``run`` are empty if the pattern has none."""
+    """One file and whose it is. A field is empty if the pattern does not have it."""
 
     subject: str
     session: str
     run: str
     path: Path
+    region: str = ""
 
 
 def find_files(
-    pattern: str, folder: Path, subjects: Iterable[str], key: str
+    pattern: str,
+    folder: Path,
+    subjects: Iterable[str],
+    key: str,
+    fields: Sequence[str] = FIELDS,
+    shared: bool = False,
 ) -> tuple[list[Match], list[str]]:
     """The listed subjects' files in natural order, and the files of nobody listed.
 
-    The disk is searched once, whatever the number of subjects. ``key`` names the setting.
+    The disk is searched once, whatever the number of subjects. ``key`` names the setting, which
+    may hold these ``fields``. If its files may be ``shared``, it need not name the subject.
     """
-    tokens = _tokens(os.path.expanduser(pattern), key)
+    tokens = _tokens(os.path.expanduser(pattern), key, fields)
+    if "{subject}" not in tokens and not shared:
+        cause = f"the pattern '{pattern}' has no {{subject}}"
+        raise InputError(cause, key, "Put it where the id stands.")
     wild = "".join("*" if index % 2 else glob.escape(token) for index, token in enumerate(tokens))
     expression = _expression(tokens)
     spellings = {
         s: subject for subject in subjects for s in (bare_id(subject), f"sub-{bare_id(subject)}")
     }
+    if "{subject}" not in tokens:
+        spellings = {"": ""}
     lengths = sorted({len(spelling) for spelling in spellings}, reverse=True)
 
-    matches: dict[tuple[str, str, str], Match] = {}
-    strangers, problems = [], []
+    matches, strangers = [], []
     for name in sorted(glob.glob(re.sub(r"\*+", "*", wild), root_dir=folder), key=natural):
         text = unicodedata.normalize("NFC", name)
         # Try the ids that occur in the name, longest first, so that 1_2 is not read as 1.
@@ -51,26 +62,36 @@ def find_files(
         if not (found := next(filter(None, attempts), None)):
             strangers.append(name)
             continue
-        fields = found.groupdict()
-        match = Match(
-            spellings[fields["subject"]],
-            fields.get("session", ""),
-            fields.get("run", ""),
-            folder / name,
-        )
-        first = matches.setdefault((match.subject, match.session, match.run), match)
-        if first is not match:
-            cause = f"two files match '{match.subject}': {first.path} and {match.path}"
-            fix = "Narrow the pattern, or mark what differs with {run} or {session}."
-            problems.append(InputError(cause, key, fix))
-    raise_all(problems[:10])
+        subject, session, run, region = (found.groupdict().get(f, "") for f in (*FIELDS, "region"))
+        matches.append(Match(spellings[subject], session, run, folder / name, region))
+    require_unique(
+        matches, key, "Narrow the pattern, or mark what differs with {run} or {session}."
+    )
     if not matches:
         fix = f"Relative paths start at {folder}."
         if strangers:
             ids = listing(dict.fromkeys(spellings.values()), 3)
             fix = f"It finds {listing(strangers, 3)}, but the ids are {ids}."
         raise InputError(f"the pattern '{pattern}' matches no participant's file", key, fix)
-    return list(matches.values()), strangers
+    return matches, strangers
+
+
+def fields_of(pattern: str) -> list[str]:
+    """The names of the fields that a pattern holds."""
+    return list(dict.fromkeys(t[1:-1] for t in _TOKEN.findall(pattern) if t[0] == "{"))
+
+
+def require_unique(matches: Iterable[Match], key: str, fix: str) -> None:
+    """Refuse two files for one subject, session, run and region."""
+    seen: dict[tuple[str, ...], Match] = {}
+    problems = []
+    for match in matches:
+        first = seen.setdefault((match.subject, match.session, match.run, match.region), match)
+        if first is not match:
+            whose = f" '{match.subject}'" if match.subject else ""
+            cause = f"two files match{whose}: {first.path} and {match.path}"
+            problems.append(InputError(cause, key, fix))
+    raise_all(problems[:10])
 
 
 def natural(text: str) -> list[str]:
@@ -81,28 +102,26 @@ def natural(text: str) -> list[str]:
     ]
 
 
-def _tokens(pattern: str, key: str) -> list[str]:
+def _tokens(pattern: str, key: str, fields: Sequence[str]) -> list[str]:
     """Literal text at the even positions, and a field or ``*`` at the odd ones."""
     tokens = _TOKEN.split(re.sub(r"(?<=.)//+", "/", pattern))
     for token in tokens[1::2]:
-        if token[0] == "{" and token[1:-1] not in _FIELDS:
+        if token[0] == "{" and token[1:-1] not in fields:
             raise InputError(
-                f"unknown field {token} in '{pattern}'", key, suggest(token[1:-1], _FIELDS)
+                f"unknown field {token} in '{pattern}'", key, suggest(token[1:-1], fields)
             )
         if token.startswith("**"):
             raise InputError(
                 f"'**' is not supported in '{pattern}'", key, "Write one */ for each folder."
             )
-    if "{subject}" not in tokens:
-        raise InputError(
-            f"the pattern '{pattern}' has no {{subject}}", key, "Put it where the id stands."
-        )
     return tokens
 
 
 def _expression(tokens: list[str]) -> re.Pattern[str]:
     """Matches an id, a NUL and a path that is that subject's."""
-    parts, seen = ["(?P<subject>[^\0]+)\0"], set()
+    parts, seen = ["(?P<subject>[^\0]*)\0"], set()
+    # Regions' names hold underscores, so beside one the labels of sessions and runs cannot.
+    label = "[^/_]" if "{region}" in tokens else "[^/]"
     for index, token in enumerate(tokens):
         name = token[1:-1]
         if index % 2 == 0:
@@ -119,7 +138,8 @@ def _expression(tokens: list[str]) -> re.Pattern[str]:
             after = r"(?![^\W_])" if tokens[index + 1 : index + 3] == ["", "*"] else ""
             parts.append(f"{before}(?P=subject){after}")
         else:
-            parts.append(f"(?P={name})" if name in seen else f"(?P<{name}>[^/]+?)")
+            letter = "[^/]" if name == "region" else label
+            parts.append(f"(?P={name})" if name in seen else f"(?P<{name}>{letter}+?)")
             if tokens[index + 1 : index + 3] == ["", "*"]:
                 parts.append(r"(?![^\W_])")
             seen.add(name)

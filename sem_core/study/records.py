@@ -11,6 +11,17 @@ from sem_core.imaging.recording import Run
 
 
 @dataclass(frozen=True)
+class Matrix:
+    """A covariance or correlation matrix that was given in place of series."""
+
+    path: Path
+    values: Floats
+    regions: tuple[str, ...]
+    n_volumes: int
+    n_effective: float
+
+
+@dataclass(frozen=True)
 class Recording:
     """The runs that are pooled into one covariance. ``session`` and ``condition`` may be empty."""
 
@@ -21,6 +32,8 @@ class Recording:
     fault: InputError | None = None
     quality: dict[str, float] = field(default_factory=dict)
     """Figures such as head motion, which become columns of the subjects table."""
+    matrix: Matrix | None = None
+    """What a recording has in place of runs, if the study's data are matrices."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """A study, loaded: settings, participants, models and files, all checked before any job."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,11 +12,11 @@ from sem_core.study.keys import code_key, digest, stamp
 from sem_core.study.layout import check_output_folder
 from sem_core.study.models import check_model, model_warnings
 from sem_core.study.participants import Participant, read_participants
-from sem_core.study.patterns import Match
 from sem_core.study.settings.load import load_settings
 from sem_core.study.settings.study import Settings
-from sem_core.study.sources import Source, survey
-from sem_core.tables.files import read_text
+from sem_core.study.sources.source import Scan, Source
+from sem_core.study.sources.survey import survey
+from sem_core.tables.files import encoding_notes, read_text
 
 _Value = TypeVar("_Value")
 
@@ -31,7 +31,7 @@ class Study:
     models: dict[str, Model]
     model_texts: dict[str, str]
     source: Source
-    files: dict[str, tuple[Match, ...]]
+    files: dict[str, tuple[Scan, ...]]
     warnings: tuple[str, ...]
 
     @property
@@ -51,9 +51,14 @@ class Study:
 
     def extraction_keys(self, subjects: Iterable[str]) -> list[str]:
         """For each subject, the fingerprint of all that decides its series."""
-        shared = digest(code_key("nibabel"), self.source, [*map(stamp, self.source.shared_files)])
+        shared = digest(
+            code_key("nibabel", "nilearn"), self.source, [*map(stamp, self.source.shared_files)]
+        )
         own = ((subject, self.files[subject]) for subject in subjects)
-        return [digest(shared, name, files, [stamp(m.path) for m in files]) for name, files in own]
+        return [
+            digest(shared, name, scans, [stamp(path) for scan in scans for path in scan.paths])
+            for name, scans in own
+        ]
 
     def seed(self, subject: str) -> int:
         """From the study's seed and the id alone, so that order and batching cannot matter."""
@@ -99,6 +104,7 @@ def load_study(file: Path, overrides: Mapping[str, Any] | None = None) -> Study:
         *(w for name in models for w in model_warnings(name, models[name])),
     ]
     study = Study(file, settings, people[0], models, texts, found[0], found[1], tuple(warnings))
-    own = (match.path for matches in study.files.values() for match in matches)
+    own = (path for scans in study.files.values() for scan in scans for path in scan.paths)
     check_output_folder(study.output, [*study.shared_files, *own])
-    return study
+    guesses = (note for path in study.shared_files for note in encoding_notes(path))
+    return replace(study, warnings=(*guesses, *study.warnings))

@@ -67,6 +67,21 @@ def decode(content: bytes, path: Path) -> str:
     raise InputError("this is not a text file", str(path), "Save it as UTF-8 text.", "damaged_file")
 
 
+def encoding_notes(path: Path) -> list[str]:
+    """A warning, if the encoding of this text file can only be guessed."""
+    content = read_bytes(path)
+    if b"\0" not in content:  # which UTF-16 and binary files hold
+        try:
+            content.decode()
+        except UnicodeDecodeError as error:
+            line = content.count(b"\n", 0, error.start) + 1
+            return [
+                f"{path.name} is not UTF-8 (line {line}), and was read as Windows-1252: "
+                "check its accents."
+            ]
+    return []
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path that takes the place of ``path`` once the block has succeeded."""

@@ -18,6 +18,7 @@ MAX_CELLS = 20_000_000
 MISSING = frozenset(
     {"", "n/a", "N/A", "NA", "na", "NaN", "nan", "NAN", "#N/A", "NULL", "null", "."}
 )
+_SPREADSHEET_ERROR = re.compile(r"#(N/[AVD]|NV|[A-Z\u00a1\u00bf/0]+[!?]|#{3,})")
 _SPACES = " "
 _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
 
@@ -35,7 +36,7 @@ class Row:
 
     @property
     def is_comment(self) -> bool:
-        return self.cells[0].startswith("#") and self.cells[0] not in MISSING
+        return self.cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(self.cells[0])
 
 
 def read_grid(

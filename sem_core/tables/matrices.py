@@ -1,6 +1,8 @@
 """Covariance and correlation matrices in files: whole, or as one triangle."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,13 @@ def read_matrix(
     """
     table = read_numbers(path, wanted, triangle=True)
     values, labels = table.values, table.columns or table.rows or names
+    # A header such as V1, V2 or 0, 1 names nothing, and gives way to the rows' or the given names.
+    options = (table.columns, table.rows, names)
+    if labels and not set(wanted) <= set(labels):
+        better = next((o for o in options if o and set(wanted) <= set(o)), None)
+        counting = all(re.fullmatch(r"\D*\d+", label) for label in labels)
+        if better and counting and (not set(better) & set(labels) or "0" in labels):
+            table, labels = replace(table, rows=None), better
     if values.shape[0] != values.shape[1]:
         cause = (
             f"the matrix is not square: it has {values.shape[0]} rows and {values.shape[1]} columns"

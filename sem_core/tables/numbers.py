@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from sem_core.arrays import Floats
-from sem_core.errors import InputError
+from sem_core.errors import InputError, listing
 from sem_core.tables.grid import MISSING, Row, read_grid, unguard
 
 _NUMBER = re.compile(
     r"[-+\u2212]?((\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII
 )
+_TITLE_ROWS = 50
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ",."}
 
 
@@ -25,21 +26,27 @@ class Numbers:
     values: Floats
     columns: tuple[str, ...] | None
     rows: tuple[str, ...] | None
+    notes: tuple[str, ...] = ()
+    """What was passed over, and might have been data."""
 
 
-def read_numbers(path: Path, names: Sequence[str] = (), triangle: bool = False) -> Numbers:
+def read_numbers(
+    path: Path, names: Sequence[str] = (), triangle: bool = False, numbered: bool = True
+) -> Numbers:
     """Read a table of numbers, below any title, comments and header.
 
     ``names`` are the labels that the caller looks for. They let a header that is made of numbers,
     or stands behind ``#``, be told from data. A ``triangle`` may have rows of unequal length.
+    If columns may be ``numbered``, a first row of rising whole numbers over fractions is a header.
     """
     grid = read_grid(path)
-    start = _first_data_row(grid, names, triangle)
+    start = _first_data_row(grid, names, numbered and not triangle)
     if start is None:
         raise InputError("found no rows of numbers", str(path), code="damaged_file")
     body = [row for row in grid[start:] if not row.is_comment]
     # The line above the data is its header if it is about as wide; anything else is a title.
     header = _header(grid[:start], max(row.filled for row in body), names)
+    _refuse_lost_data(grid[:start], body[0], names, path)
 
     first = [row.cells[0] for row in body]
     labelled = all(first) and (
@@ -62,9 +69,8 @@ def read_numbers(path: Path, names: Sequence[str] = (), triangle: bool = False) 
 
     lines = [row.line for row in body]
     values = to_numbers(_rectangle(cells, width, triangle, lines, path), lines, header, path)
-    return Numbers(
-        values, tuple(header) if header else None, tuple(map(unguard, first)) if labelled else None
-    )
+    rows = tuple(map(unguard, first)) if labelled else None
+    return Numbers(values, tuple(header) if header else None, rows, _gaps(grid[start:], path))
 
 
 def to_numbers(
@@ -129,18 +135,48 @@ def _is_text(cell: str) -> bool:
     return cell not in MISSING and not _NUMBER.fullmatch(cell)
 
 
-def _first_data_row(grid: Sequence[Row], names: Sequence[str], triangle: bool) -> int | None:
+def _first_data_row(grid: Sequence[Row], names: Sequence[str], numbered: bool) -> int | None:
     """Below the row that names what we look for; failing that, the first row of numbers."""
-    named = (i + 1 for i, row in enumerate(grid[:50]) if _is_header(row, names))
-    below = next(named, 0)
+    below = 0
+    for index, row in enumerate(grid[:_TITLE_ROWS]):
+        if _is_header(row, names) and not (below and _is_data(row) and _is_full(grid, below - 1)):
+            below = index + 1  # a title may name regions too, so the last such row counts
+        elif not row.is_comment and _is_data(row) and _is_full(grid, index):
+            break
     rows = [i for i in range(below, len(grid)) if not grid[i].is_comment]
     if not below:
         rows = list(dropwhile(lambda i: not _is_data(grid[i]), rows))
         # Rising whole numbers over rows that are not whole are codes or column numbers.
-        rising = len(rows) > 2 and not triangle and _rises(grid[rows[0]])
+        rising = len(rows) > 2 and numbered and _rises(grid[rows[0]])
         if rising and not any(all(map(str.isdigit, grid[i].cells[1:])) for i in rows[1:]):
             return rows[1]
     return rows[0] if rows else None
+
+
+def _is_full(grid: Sequence[Row], index: int) -> bool:
+    """Whether a row is about as wide as the table's last, which a title seldom is."""
+    return len(grid[index].cells) >= len(grid[-1].cells) - 1 and grid[index].filled > 1
+
+
+def _refuse_lost_data(above: Sequence[Row], first: Row, names: Sequence[str], path: Path) -> None:
+    """A damaged first row of numbers must not pass for a header or a title."""
+    for row in above:
+        if not row.is_comment and row.filled == first.filled and not set(names) & set(row.cells):
+            texts = [cell for cell in row.cells if _is_text(cell)]
+            fractions = [c for c in row.cells if _NUMBER.fullmatch(c) and not c.isdecimal()]
+            if texts and fractions:
+                where = f"{path}, line {row.line}"
+                raise InputError(f"'{texts[0][:40]}' is not a number", where, code="damaged_file")
+
+
+def _gaps(rows: Sequence[Row], path: Path) -> tuple[str, ...]:
+    """Blank lines among the numbers may stand for missing rows, or part two runs."""
+    blank = [a.line + 1 for a, b in pairwise(rows) if b.line > a.line + 1 and not b.is_comment]
+    if not blank or len(blank) == len(rows) - 1 > 1:  # double spacing means nothing
+        return ()
+    return (
+        f"Blank rows among the numbers of {path.name} were skipped (line {listing(blank, 3)}).",
+    )
 
 
 def _is_header(row: Row, names: Sequence[str]) -> bool:

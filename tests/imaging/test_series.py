@@ -5,6 +5,7 @@ from scipy.signal import lfilter
 from statsmodels.tsa.stattools import acf
 
 from sem_core import InputError
+from sem_core.imaging.denoise import Cleaning
 from sem_core.imaging.effective import effective_size
 from sem_core.imaging.series import read_series, series_run
 
@@ -23,6 +24,9 @@ SERIES = [[1.5, 2.5], [3.5, 0.5], [4.5, 9.5], [0.1, 0.2]]
         ("1.5,3.5,4.5,0.1\n2.5,0.5,9.5,0.2", "AB", "AB"),
         ("# made by hand\n 1.5 2.5\n 3.5 0.5\n# half way\n 4.5 9.5\n 0.1 0.2", "AB", "AB"),
         ("0,1\n1.5,2.5\n3.5,0.5\n4.5,9.5\n0.1,0.2", "AB", "AB"),
+        ("0,1\n1.5,2.5\n3.5,0.5\n4.5,9.5\n0.1,0.2", "12", "12"),
+        ("1,1.5,2.5\n2,3.5,0.5\n3,4.5,9.5\n4,0.1,0.2", "12", "12"),
+        ("Series of A and B\nA B\n1.5 2.5\n3.5 0.5\n4.5 9.5\n0.1 0.2", "AB", None),
         ("V1,V2\n1.5,2.5\n3.5,0.5\n4.5,9.5\n0.1,0.2", "AB", "AB"),
         ("1,1.5,2.5\n2,3.5,0.5\n3,4.5,9.5\n4,0.1,0.2", "AB", "AB"),
         ("#2001\t#2002\n1.5\t2.5\n3.5\t0.5\n4.5\t9.5\n0.1\t0.2", ["2001", "2002"], None),
@@ -33,9 +37,8 @@ SERIES = [[1.5, 2.5], [3.5, 0.5], [4.5, 9.5], [0.1, 0.2]]
 def test_layouts(tmp_path, text, regions, names):
     path = tmp_path / "s.txt"
     path.write_text(text)
-    run = series_run(
-        path, "", tuple(regions), *read_series(path, list(regions), names and list(names))
-    )
+    series = read_series(path, list(regions), names and list(names))
+    run = series_run(series, tuple(regions), Cleaning.none(series.volumes))
     assert run.values.tolist() == SERIES
 
 
@@ -43,7 +46,7 @@ def test_a_square_table_needs_its_orientation_said(tmp_path):
     (tmp_path / "s.txt").write_text("1.5 2\n3 4")
     with pytest.raises(InputError, match="regions_in"):
         read_series(tmp_path / "s.txt", ["A"], ["A", "B"])
-    assert read_series(tmp_path / "s.txt", ["A"], ["A", "B"], "rows")[0].tolist() == [
+    assert read_series(tmp_path / "s.txt", ["A"], ["A", "B"], "rows").values.tolist() == [
         [1.5, 3],
         [2, 4],
     ]

@@ -1,4 +1,5 @@
 import contextlib
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -7,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sem_core import InputError
+from sem_core.tables.files import encoding_notes
 from sem_core.tables.matrices import read_matrix
 from sem_core.tables.numbers import read_numbers
 from sem_core.tables.records import read_records
@@ -79,6 +81,10 @@ def test_triangles(file, text):
         ("A\tB\n1\t2\n3\toops\n", "line 3, column 'B': 'oops' is not a number"),
         ("A\tB\n1\t2\n1_2\t4\n5\t6\n", "'1_2' is not a number"),
         ("A\tB\n1\t2\n3\n", "line 3: the row has 1 cells"),
+        ("A\tB\n1\t2\n#DIV/0!\t4\n5\t6\n", "line 3, column 'A': '#DIV/0!' is not"),
+        ("1.5\toops\n1\t2\n5\t6\n", "line 1: 'oops' is not a number"),
+        ("1\t2\n3\t4\nA\tB\n5\t6\n", "line 3, column 1: 'A' is not a number"),
+        ("A\tB\n1\t2\nA\tB\n5\t6\n", "line 3, column 'A': 'A' is not a number"),
         ("A\tB\n1,234\t2\n", "decimals or thousands"),
         ("A\tB\tC\n1\toops\t3\n4\t5\t6\n", "line 2, column 'B': 'oops' is not a number"),
     ],
@@ -86,6 +92,27 @@ def test_triangles(file, text):
 def test_damage_is_named(file, content, message):
     with pytest.raises(InputError, match=message):
         read_numbers(file(content), ["A", "B"])
+
+
+def test_a_row_of_whole_numbers_is_no_header_once_the_data_have_begun(file):
+    assert len(read_numbers(file("5 3\n4 4\n1 2\n7 8"), ["1", "2"]).values) == 4
+
+
+def test_what_was_skipped_or_guessed_is_mentioned(file):
+    assert "(line 3)" in read_numbers(file("A,B\n1,2\n,\n3,4\n5,6")).notes[0]
+    assert not read_numbers(file("A,B\n\n1,2\n\n3,4\n\n5,6\n\n")).notes
+    guessed = [form for form, content in FORMS.items() if encoding_notes(file(content))]
+    assert guessed == ["windows"]
+
+
+def test_oversized_tables_are_refused(file, monkeypatch):
+    with file("A").open("ab") as sparse:
+        sparse.truncate(2**29)
+    with pytest.raises(InputError, match="over the limit of 256 MiB"):
+        read_numbers(Path(sparse.name))
+    monkeypatch.setattr("sem_core.tables.grid.MAX_CELLS", 10)
+    with pytest.raises(InputError, match="over 10 cells"):
+        read_numbers(file("1,2\n" * 6))
 
 
 def test_text_survives_a_round_trip_and_is_no_formula(tmp_path):

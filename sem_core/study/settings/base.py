@@ -28,6 +28,11 @@ OneOrMore = Annotated[
 """A list, which may be written as its only item."""
 
 
+def short_for(key: str) -> BeforeValidator:
+    """Lets a section be written as the text of one of its keys."""
+    return BeforeValidator(lambda value: {key: value} if isinstance(value, str) else value)
+
+
 class UnknownKeys(ValueError):
     """Keys that a section does not have, each with a suggestion."""
 

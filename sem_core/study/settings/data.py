@@ -1,52 +1,112 @@
-"""The keys that say where the data are and how series are taken from them."""
+"""The keys that say where the data are."""
 
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from sem_core.study.settings.base import Location, Name, Positive, Section, Share
+from sem_core.imaging.confounds import MotionFormat
+from sem_core.imaging.timing import LONGEST_TR, SHORTEST_TR
+from sem_core.study.settings.base import Location, Name, OneOrMore, Section, short_for
+
+_SOURCES = ("timeseries", "bold", "fmriprep", "covariance")
+_APPLY_TO = {
+    "region_names": ("timeseries", "covariance"),
+    "regions_in": ("timeseries",),
+    "n": ("covariance",),
+    "mask": ("bold", "fmriprep"),
+    **dict.fromkeys(("confounds", "motion_format", "outliers", "events"), _SOURCES[:3]),
+}
+
+
+class Fmriprep(Section):
+    """A folder of derivatives. The other keys are BIDS entities, which choose among its images."""
+
+    folder: Location
+    task: OneOrMore[Name] = ()
+    space: Name | None = None
+    session: OneOrMore[Name] = ()
+    run: OneOrMore[Name] = ()
+    dir: OneOrMore[Name] = ()
+    acq: OneOrMore[Name] = ()
+    ce: Name | None = None
+    rec: Name | None = None
+    echo: Name | None = None
+    part: Name | None = None
+    cohort: Name | None = None
+    res: Name | None = None
+    den: Name | None = None
+    desc: Name | None = None
+
+    @property
+    def filters(self) -> dict[str, tuple[str, ...]]:
+        """The labels asked for, by entity as file names spell it, and without that prefix."""
+        given = {"ses" if key == "session" else key: value for key, value in self if value}
+        return {
+            key: tuple(
+                label.removeprefix(f"{key}-")
+                for label in ([value] if isinstance(value, str) else value)
+            )
+            for key, value in given.items()
+            if key != "folder"
+        }
 
 
 class Data(Section):
     timeseries: Location | None = None
     bold: Location | None = None
+    fmriprep: Annotated[Fmriprep, short_for("folder")] | None = None
+    covariance: Location | None = None
     region_names: Location | None = None
     regions_in: Literal["rows", "columns"] | None = None
-    tr: Positive | None = None
+    n: Annotated[float | Name | None, Field(union_mode="left_to_right")] = None
+    tr: float | None = None
+    mask: Location | None = None
+    confounds: Location | None = None
+    motion_format: MotionFormat | None = None
+    outliers: Location | None = None
+    events: Location | None = None
+
+    @field_validator("tr")
+    @classmethod
+    def _in_seconds(cls, tr: float | None) -> float | None:
+        if tr is not None and not SHORTEST_TR <= tr <= LONGEST_TR:
+            raise ValueError(f"expected seconds, from {SHORTEST_TR:g} to {LONGEST_TR:g}")
+        return tr
+
+    @field_validator("n")
+    @classmethod
+    def _a_sample_size(cls, n: Any) -> Any:
+        if isinstance(n, float) and n < 2:
+            raise ValueError("expected a sample size of 2 or more, or the name of a column")
+        return n
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.timeseries is None) == (self.bold is None):
-            raise ValueError("give exactly one of timeseries and bold")
-        if self.bold and (self.region_names or self.regions_in):
-            raise ValueError("region_names and regions_in describe timeseries files, not images")
+        if sum(getattr(self, name) is not None for name in _SOURCES) != 1:
+            raise ValueError("give exactly one of timeseries, bold, fmriprep and covariance")
+        for key, kinds in _APPLY_TO.items():
+            if getattr(self, key) is not None and self.kind not in kinds:
+                raise ValueError(f"{key} goes with {' or '.join(kinds)}, not with {self.kind}")
+        if self.motion_format and not self.confounds:
+            raise ValueError("motion_format describes the files of confounds, and none are given")
         return self
 
     @property
+    def kind(self) -> str:
+        """The key of the source that is given."""
+        return next(name for name in _SOURCES if getattr(self, name) is not None)
+
+    @property
     def pattern(self) -> str:
-        return self.timeseries or self.bold or ""
+        """Where a subject's files are looked for."""
+        if self.fmriprep:
+            return f"{self.fmriprep.folder}/sub-{{subject}}"
+        return getattr(self, self.kind)
 
+    @property
+    def has_images(self) -> bool:
+        return bool(self.bold or self.fmriprep)
 
-class Atlas(Section):
-    image: Location
-    labels: Location
-
-
-class Rois(Section):
-    spheres: dict[Name, tuple[float, float, float]] = {}
-    radius: float | None = Field(None, gt=0, le=100)
-    atlas: Atlas | None = None
-    summary: Literal["eigenvariate", "mean"] = "eigenvariate"
-    min_coverage: Share = 0.5
-
-    @model_validator(mode="after")
-    def _some_regions(self) -> Self:
-        if not (self.spheres or self.atlas):
-            raise ValueError("give spheres or an atlas")
-        if self.spheres and self.radius is None:
-            raise ValueError("spheres need a radius, in mm")
-        return self
-
-
-class Denoise(Section):
-    pass
+    @property
+    def has_confounds(self) -> bool:
+        return bool(self.confounds or self.fmriprep)

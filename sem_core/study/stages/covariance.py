@@ -1,11 +1,14 @@
 """Covariance: the moments and the effective sample size of each model's regions."""
 
+import numpy as np
+
 from sem_core.errors import InputError
-from sem_core.estimate.moments import pooled_covariance
+from sem_core.estimate.moments import check_covariance, pooled_covariance
 from sem_core.imaging.effective import effective_size
+from sem_core.imaging.series import position
 from sem_core.study import store
 from sem_core.study.plan import Job
-from sem_core.study.records import Case, Moments, Recording
+from sem_core.study.records import Case, Matrix, Moments, Recording
 from sem_core.study.study import Study
 
 
@@ -22,12 +25,36 @@ def moments_of(recording: Recording, regions: tuple[str, ...]) -> Moments:
     """Raises ``InputError`` if the recording cannot give a covariance of these regions."""
     if recording.fault:
         raise recording.fault
+    if recording.matrix:
+        return _given(recording.matrix, regions)
     series = [run.select(regions) for run in recording.runs]
+    require_enough_dof(recording, len(regions))
     covariance = pooled_covariance(series, regions)
     effective = effective_size(series, [run.volumes for run in recording.runs])
-    return Moments(
-        covariance, sum(map(len, series)), min(effective, sum(run.dof for run in recording.runs))
-    )
+    return Moments(covariance, sum(map(len, series)), min(effective, _budget(recording)))
+
+
+def require_enough_dof(recording: Recording, regions: int) -> None:
+    """Refuse a recording too short for a covariance of full rank, however it may look."""
+    if (budget := _budget(recording)) <= regions:
+        volumes = sum(len(run.volumes) for run in recording.runs)
+        left = f", with {budget:.4g} degrees of freedom left," if budget < volumes else ""
+        cause = f"{volumes} volumes{left} are too few for {regions} regions"
+        raise InputError(cause, code="too_little_data")
+
+
+def _budget(recording: Recording) -> float:
+    """The most that the sample size can be. N allows for one mean, and each run has its own."""
+    return sum(run.dof for run in recording.runs) - (len(recording.runs) - 1)
+
+
+def _given(matrix: Matrix, regions: tuple[str, ...]) -> Moments:
+    places = [position(region, matrix.regions, matrix.path) for region in regions]
+    try:
+        covariance = check_covariance(matrix.values[np.ix_(places, places)], regions)
+    except InputError as fault:
+        raise InputError(fault.cause, str(matrix.path), fault.fix, fault.code) from None
+    return Moments(covariance, matrix.n_volumes, matrix.n_effective)
 
 
 def _case(recording: Recording, model: str, regions: tuple[str, ...]) -> Case:

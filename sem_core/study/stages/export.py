@@ -2,9 +2,12 @@
 
 from pathlib import Path
 
+from sem_core.imaging.recording import Run
 from sem_core.study import layout, store
 from sem_core.study.plan import Job
 from sem_core.study.records import Case, Recording
+from sem_core.study.sources.acquisition import ACQUIRED, DOF, KEPT
+from sem_core.study.sources.matrices import N_EFFECTIVE, N_VOLUMES
 from sem_core.study.study import Study
 from sem_core.tables.write import write_json, write_table
 
@@ -26,16 +29,28 @@ def _write_series(recording: Recording) -> None:
             layout.TIMESERIES, recording.subject, "timeseries.tsv", **entities
         )
         write_table(path, run.regions, run.values.tolist())
-        if run.quality:
-            regions = {
-                q.region: {
-                    "Voxels": q.voxels,
-                    "Coverage": q.coverage,
-                    "ExplainedVariance": q.explained,
-                }
-                for q in run.quality
-            }
-            write_json(path.with_suffix(".json"), regions)
+        write_json(path.with_suffix(".json"), _sidecar(run))
+
+
+def _sidecar(run: Run) -> dict[str, object]:
+    """How each region was sampled, and what lets the series be read back with its gaps."""
+    regions: dict[str, object] = {
+        q.region: {
+            "Voxels": q.voxels,
+            "Coverage": q.coverage,
+            "ExplainedVariance": q.explained,
+            "Centre": q.centre,
+        }
+        for q in run.quality
+    }
+    known = {
+        "RepetitionTime": run.tr,
+        "MeanFramewiseDisplacement": run.mean_fd,
+        DOF: run.dof,
+        ACQUIRED: run.acquired,
+        KEPT: run.volumes.tolist(),
+    }
+    return regions | {name: value for name, value in known.items() if value is not None}
 
 
 def _write_covariance(case: Case, regions: tuple[str, ...]) -> None:
@@ -48,5 +63,5 @@ def _write_covariance(case: Case, regions: tuple[str, ...]) -> None:
     write_table(path, ["region", *regions], ([name, *row] for name, row in rows))
     write_json(
         path.with_suffix(".json"),
-        {"n_volumes": case.moments.n_volumes, "n_effective": case.moments.n_effective},
+        {N_VOLUMES: case.moments.n_volumes, N_EFFECTIVE: case.moments.n_effective},
     )

@@ -1,23 +1,25 @@
 """Extract: each subject's files to region series."""
 
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 from sem_core.study import layout, store
 from sem_core.study.keys import checksum
 from sem_core.study.plan import Job
 from sem_core.study.records import Extraction
-from sem_core.study.sources import Reader
+from sem_core.study.sources.reader import Reader
 from sem_core.study.study import Study
 
 
 def run(study: Study, job: Job) -> list[Extraction]:
     reader = Reader(study.source)
+    checksum_once = cache(checksum)  # an atlas serves every subject
 
     def extract(subjects: list[str]) -> Iterator[Extraction]:
         for subject in subjects:
             files = study.files[subject]
-            checksums = {match.path: checksum(match.path) for match in files}
+            checksums = {path: checksum_once(path) for scan in files for path in scan.paths}
             yield Extraction(tuple(reader.recordings(subject, files)), checksums)
 
     keys = study.extraction_keys(job.subjects)

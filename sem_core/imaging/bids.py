@@ -1,0 +1,213 @@
+"""BIDS names, the inheritance principle, and the preprocessed images of an fMRIPrep folder.
+
+Only the folders of the subjects asked for are listed, each once, and no file is opened.
+"""
+
+import json
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sem_core.errors import InputError, listing, raise_all, suggest
+from sem_core.tables.files import read_text
+
+ABSENT = "none"
+"""The value of an entity that a name does not have."""
+NIFTI, CIFTI = (".nii.gz", ".nii"), (".dtseries.nii",)
+_SPELT = {"ses": "session"}
+_STUDY_WIDE = ("task", "space")
+_VERSIONS = ("cohort", "res", "den", "acq", "ce", "rec", "echo", "part")
+_DEEPEST = 4  # func, ses-*, sub-*, the data set
+
+
+@dataclass(frozen=True)
+class Name:
+    """A file's name, taken apart: ``sub-01_task-rest_bold.nii.gz``."""
+
+    folder: Path
+    text: str
+    entities: dict[str, str]
+    suffix: str
+    extension: str
+
+    @classmethod
+    def parse(cls, folder: Path, text: str) -> "Name":
+        *pairs, last = text.split("_")
+        suffix, dot, extension = last.partition(".")
+        entities = dict(pair.partition("-")[::2] for pair in pairs)
+        return cls(folder, text, entities, suffix, dot + extension)
+
+    @property
+    def path(self) -> Path:
+        return self.folder / self.text
+
+    def value(self, entity: str) -> str:
+        return self.entities.get(entity, ABSENT)
+
+    def applies_to(self, other: "Name") -> bool:
+        """Whether the other name has every entity of this one, ``desc`` apart unless a sidecar."""
+        return all(
+            same_label(key, value, other.value(key))
+            for key, value in self.entities.items()
+            if key != "desc" or self.extension == ".json"
+        )
+
+
+def plain_index(label: str) -> str:
+    """One spelling for the runs ``01`` and ``1``."""
+    return label.lstrip("0") or "0" if label.isdecimal() else label
+
+
+def same_label(entity: str, first: str, second: str) -> bool:
+    if entity in ("run", "echo", "res"):
+        return plain_index(first) == plain_index(second)
+    return first == second
+
+
+class Tree:
+    """Folders on disk, each listed once."""
+
+    def __init__(self) -> None:
+        self._names: dict[Path, dict[str, Name]] = {}
+        self._lineages: dict[Path, list[Path]] = {}
+        self._by_suffix: dict[tuple[Path, str], list[Name]] = {}
+
+    def names(self, folder: Path) -> dict[str, Name]:
+        if folder not in self._names:
+            try:
+                found = sorted(os.listdir(folder))
+            except OSError:
+                found = []
+            self._names[folder] = {t: Name.parse(folder, t) for t in found if t[0] != "."}
+        return self._names[folder]
+
+    def sidecars(self, path: Path) -> list[Path]:
+        """The JSON files that describe a file, the most general first."""
+        stem = path.name.removesuffix(".gz").rpartition(".")[0]
+        own = f"{stem.removesuffix('.dtseries').removesuffix('.ptseries')}.json"
+        name, found = Name.parse(path.parent, path.name), []
+        if "sub" in name.entities:
+            for folder in self._lineage(path.parent):
+                found += [n.path for n in self._applying(folder, name, name.suffix, (".json",))]
+        for text in (own, f"{stem}.json"):
+            if text in self.names(path.parent) and path.with_name(text) not in found:
+                found.append(path.with_name(text))
+        return found
+
+    def beside(self, image: Path, suffix: str, desc: str, ends: Sequence[str]) -> Path | None:
+        """The most specific file of a kind in the image's folder. A mask must share its space."""
+        name = Name.parse(image.parent, image.name)
+        found = [
+            other
+            for other in self._applying(image.parent, name, suffix, ends)
+            if other.value("desc") == desc
+            and (suffix != "mask" or other.value("space") == name.value("space"))
+        ]
+        return found[-1].path if found else None
+
+    def events(self, image: Path, root: Path | None) -> Path | None:
+        """The events that apply to an image, in the raw data set at ``root`` or else its own."""
+        name = Name.parse(image.parent, image.name)
+        folders = [root] if root else self._lineage(image.parent)
+        if root:
+            for level in ("sub", "ses"):
+                if level in name.entities:
+                    folders.append(folders[-1] / f"{level}-{name.entities[level]}")
+            folders.append(folders[-1] / "func")
+        found = [n for f in folders for n in self._applying(f, name, "events", (".tsv",))]
+        return next((n.path for n in reversed(found) if "desc" not in n.entities), None)
+
+    def _applying(self, folder: Path, name: Name, suffix: str, ends: Sequence[str]) -> list[Name]:
+        if (folder, suffix) not in self._by_suffix:
+            names = self.names(folder).values()
+            self._by_suffix[folder, suffix] = [n for n in names if n.suffix == suffix]
+        found = (n for n in self._by_suffix[folder, suffix] if n.extension in ends)
+        return sorted((n for n in found if n.applies_to(name)), key=lambda n: len(n.entities))
+
+    def _lineage(self, folder: Path) -> list[Path]:
+        """From the data set's root down to a folder; the folder alone if it is in no data set."""
+        if folder not in self._lineages:
+            above = [folder, *folder.parents][:_DEEPEST]
+            marked = (i for i, f in enumerate(above) if "dataset_description.json" in self.names(f))
+            self._lineages[folder] = above[next(marked, 0) :: -1]
+        return self._lineages[folder]
+
+
+def read_sidecars(paths: Iterable[Path]) -> dict[str, Any]:
+    """The sidecars' fields; a later file overrides an earlier one."""
+    fields: dict[str, Any] = {}
+    for path in paths:
+        try:
+            content = json.loads(read_text(path))
+        except (json.JSONDecodeError, RecursionError) as error:
+            cause = f"this is not valid JSON ({error})"
+            raise InputError(cause, str(path), code="damaged_file") from None
+        if not isinstance(content, dict):
+            raise InputError("a sidecar holds keys with values", str(path), code="damaged_file")
+        fields |= content
+    return fields
+
+
+def preprocessed_images(
+    tree: Tree,
+    root: Path,
+    subjects: Iterable[str],
+    filters: Mapping[str, Sequence[str]],
+    extensions: Sequence[str],
+) -> list[Name]:
+    """The subjects' BOLD series that pass the filters. A choice left open is an error.
+
+    Runs and phase-encoding directions are separate acquisitions, and all are taken.
+    """
+    images = []
+    for subject in subjects:
+        home = root / f"sub-{subject}"
+        sessions = [home / name for name in tree.names(home) if name.startswith("ses-")]
+        for folder in (home, *sessions):
+            names = tree.names(folder / "func").values()
+            images += [
+                n
+                for n in names
+                if n.suffix == "bold" and n.extension in extensions and n.value("sub") == subject
+            ]
+    if not images:
+        cause = f"no listed participant has a func/*_bold{extensions[0]} in {root}"
+        found = [name for name in tree.names(root) if name.startswith("sub-")]
+        fix = f"It holds {listing(found, 3)}." if found else "Name the folder that holds sub-*."
+        raise InputError(cause, "data.fmriprep", fix)
+
+    for entity, wanted in ({"desc": ("preproc", ABSENT)} | dict(filters)).items():
+        known = sorted({image.value(entity) for image in images})
+        unknown = [w for w in wanted if not any(same_label(entity, w, k) for k in known)]
+        if unknown and (entity in filters or len(unknown) == len(wanted)):
+            key = _SPELT.get(entity, entity)
+            cause = f"no image has the {key} '{unknown[0]}'"
+            raise InputError(cause, f"data.fmriprep.{key}", suggest(unknown[0], known))
+        images = [i for i in images if any(same_label(entity, w, i.value(entity)) for w in wanted)]
+    raise_all(_open_choices(images, filters, root))
+    return images
+
+
+def _open_choices(
+    images: Sequence[Name], filters: Mapping[str, Sequence[str]], root: Path
+) -> list[InputError]:
+    choices = {entity: {image.value(entity) for image in images} for entity in _STUDY_WIDE}
+    seen: dict[tuple[str, ...], set[str]] = defaultdict(set)
+    for image in images:
+        for entity in _VERSIONS:
+            seen[entity, *map(image.value, ("sub", "ses", *_STUDY_WIDE))].add(image.value(entity))
+    for (entity, *_), values in seen.items():
+        if len(values) > 1:
+            choices.setdefault(entity, set()).update(values)
+    return [
+        InputError(
+            f"the images differ in {entity}: {listing(sorted(values))}",
+            "data.fmriprep",
+            f"Choose one, as in fmriprep: {{folder: {root.name}, {entity}: {min(values)}}}.",
+        )
+        for entity, values in choices.items()
+        if len(values) > 1 and entity not in filters
+    ]

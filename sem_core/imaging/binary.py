@@ -1,0 +1,86 @@
+"""Matrices of series or covariances in binary files: NumPy, MATLAB, SPM's VOI, CIFTI ptseries."""
+
+import io
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+
+from sem_core.arrays import Floats
+from sem_core.errors import InputError, listing
+from sem_core.tables.files import read_bytes
+from sem_core.tables.grid import MAX_CELLS
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A matrix, and what its file says about it. With names, it is volumes x regions."""
+
+    values: Floats
+    names: tuple[str, ...] | None = None
+    tr: float | None = None
+    spent: float = 0
+    """The degrees of freedom that earlier cleaning took."""
+
+
+def read_binary(path: Path) -> Stored | None:
+    """The file's matrix; None if its name says that it is a table."""
+    if path.name.endswith(".ptseries.nii"):
+        from sem_core.imaging.cifti import open_cifti
+
+        image = open_cifti(path, "ptseries")
+        names = tuple(map(str, image.places.name))
+        return Stored(image.sample(np.arange(len(names))), names, image.tr)
+    if path.name.endswith((".nii", ".nii.gz")):
+        fix = "Give it under data.bold, with a rois section."
+        raise InputError("this is an image, not a table", str(path), fix)
+    if path.suffix.lower() == ".npy":
+        return Stored(_matrix(_numpy(path), path))
+    return _matlab(path) if path.suffix.lower() == ".mat" else None
+
+
+def _numpy(path: Path) -> Any:
+    read_bytes(path, first=1)
+    try:
+        return np.load(path, mmap_mode="r", allow_pickle=False)
+    except (ValueError, EOFError, OSError, TokenError):
+        cause = "this is not a whole NumPy array of numbers"
+        raise InputError(cause, str(path), code="damaged_file") from None
+
+
+def _matlab(path: Path) -> Stored:
+    from scipy.io.matlab import MatReadError, loadmat
+
+    content = io.BytesIO(read_bytes(path))
+    try:
+        variables = loadmat(content, simplify_cells=True)
+    except NotImplementedError:
+        fix = "Save it again with -v7."
+        raise InputError("MATLAB's format 7.3 is not read", str(path), fix) from None
+    except (MatReadError, ValueError, OSError, TypeError, IndexError, zlib.error) as error:
+        cause = f"cannot read it as a MATLAB file ({error})"
+        raise InputError(cause, str(path), code="damaged_file") from None
+    if isinstance(voi := variables.get("xY"), dict) and "u" in voi:
+        # X0 holds what SPM removed from the series, the mean among it.
+        removed = np.nan_to_num(_matrix(voi["X0"], path)) if np.size(voi.get("X0", [])) else None
+        spent = 0 if removed is None else max(int(np.linalg.matrix_rank(removed)) - 1, 0)
+        return Stored(_matrix(voi["u"], path), spent=spent)
+    arrays = [name for name, value in variables.items() if isinstance(value, np.ndarray)]
+    if len(arrays) != 1:
+        cause = f"expected SPM's xY or one matrix, but it holds {listing(arrays) or 'none'}"
+        raise InputError(cause, str(path), code="damaged_file")
+    return Stored(_matrix(variables[arrays[0]], path))
+
+
+def _matrix(array: Any, path: Path) -> Floats:
+    if not isinstance(array, np.ndarray) or array.dtype.kind not in "iuf" or not array.size:
+        raise InputError("expected an array of real numbers", str(path), code="damaged_file")
+    if array.size > MAX_CELLS:
+        raise InputError(f"the array has over {MAX_CELLS:,} cells", str(path), code="too_large")
+    if (squeezed := array.squeeze()).ndim not in (1, 2):
+        cause = f"expected a matrix, but the array's shape is {array.shape}"
+        raise InputError(cause, str(path), code="damaged_file")
+    return np.array(squeezed, dtype=float).reshape(len(squeezed), -1)

@@ -1,0 +1,138 @@
+"""CIFTI-2: dense series with a label file, and parcellated series."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from xml.parsers.expat import ExpatError
+
+import numpy as np
+from nibabel import cifti2
+from nibabel.filebasedimages import ImageFileError
+from nibabel.spatialimages import HeaderDataError
+from nibabel.wrapstruct import WrapStructError
+
+from sem_core.arrays import Floats, Ints
+from sem_core.errors import InputError, listing
+from sem_core.imaging.nifti import MAX_VOLUMES
+from sem_core.tables.files import read_bytes
+
+_KINDS = {
+    "dtseries": (cifti2.SeriesAxis, cifti2.BrainModelAxis),
+    "ptseries": (cifti2.SeriesAxis, cifti2.ParcelsAxis),
+    "dlabel": (cifti2.LabelAxis, cifti2.BrainModelAxis),
+}
+_SAME_SPACE = "Use a label file of the data's own space and density."
+
+
+@dataclass(frozen=True)
+class Cifti:
+    """A file of volumes or maps x places, whose header is sound."""
+
+    path: Path
+    rows: Any
+    places: Any
+    stored: Any
+    notes: tuple[str, ...] = ()
+
+    @property
+    def volumes(self) -> int:
+        return len(self.rows)
+
+    @property
+    def tr(self) -> float | None:
+        return float(self.rows.step) if self.rows.unit == "SECOND" else None
+
+    def sample(self, places: Ints) -> Floats:
+        """Volumes x the numbered places. The file is mapped, so the others are never read."""
+        with _reading(self.path):
+            values = np.array(self.stored.get_unscaled()[:, places], dtype=float, order="C")
+        return values * self.stored.slope + self.stored.inter
+
+    def check_complete(self) -> None:
+        size = self.stored.offset + np.prod(self.stored.shape) * self.stored.dtype.itemsize
+        if self.path.stat().st_size < size:
+            cause = "the file is truncated"
+            raise InputError(cause, str(self.path), "Copy it again.", "damaged_file")
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A region of a label file: some of its vertices and voxels."""
+
+    name: str
+    places: Any
+
+    def numbers(self, image: Cifti) -> Ints:
+        """Its places in the image, matched by structure and vertex, or by voxel."""
+        own, other = self.places, image.places
+        for structure, size in own.nvertices.items():
+            if other.nvertices.get(structure, size) != size:
+                cause = (
+                    f"the labels' surface has {size:,} vertices, and the data's "
+                    f"{other.nvertices[structure]:,}"
+                )
+                raise InputError(cause, str(image.path), _SAME_SPACE, "empty_region")
+        found = np.zeros(len(other), dtype=bool)
+        for structure in own.nvertices:
+            vertices = own.vertex[own.name == structure]
+            found |= (other.name == structure) & np.isin(other.vertex, vertices)
+        if (own.vertex < 0).any() and other.volume_shape:
+            shape = other.volume_shape
+            if own.volume_shape != shape or not np.allclose(own.affine, other.affine, atol=1e-3):
+                cause = "the labels' voxels lie on another grid than the data's"
+                raise InputError(cause, str(image.path), _SAME_SPACE, "empty_region")
+            wanted = np.ravel_multi_index(own.voxel[own.vertex < 0].T, shape)
+            numbers = np.ravel_multi_index(other.voxel.T, shape, mode="clip")
+            found |= (other.vertex < 0) & np.isin(numbers, wanted)
+        return np.flatnonzero(found)
+
+
+def open_cifti(path: Path, kind: str) -> Cifti:
+    """Read and check the header of a ``dtseries``, ``ptseries`` or ``dlabel``."""
+    read_bytes(path, first=1)
+    with _reading(path):
+        image = cifti2.Cifti2Image.from_filename(path)
+        axes = [image.header.get_axis(index) for index in range(image.ndim)]
+    if tuple(map(type, axes)) != _KINDS[kind] or tuple(map(len, axes)) != image.shape:
+        raise InputError(f"this is not a CIFTI {kind} file", str(path), code="damaged_file")
+    if len(axes[0]) > MAX_VOLUMES:
+        raise InputError(f"it has over {MAX_VOLUMES:,} volumes", str(path), code="too_large")
+    found = Cifti(path, axes[0], axes[1], image.dataobj)
+    found.check_complete()
+    return found
+
+
+def read_label_map(path: Path, chosen: str | None) -> tuple[Cifti, Floats, dict[str, list[int]]]:
+    """A label file, the values of its map (by name, or number from 1), and each name's values."""
+    atlas = open_cifti(path, "dlabel")
+    maps = [str(name) for name in atlas.rows.name]
+    known = {str(i + 1): i for i in range(len(maps))} | {name: i for i, name in enumerate(maps)}
+    if (index := known.get(chosen or ("1" if len(maps) == 1 else ""))) is None:
+        options = listing(f"{i + 1} ({name})" for i, name in enumerate(maps))
+        fix = f"Set rois.atlas.map to one of {options}."
+        raise InputError(f"the file holds {len(maps)} label maps", str(path), fix)
+    labels: dict[str, list[int]] = {}
+    for value, (name, _) in atlas.rows.label[index].items():
+        if value:
+            labels.setdefault(str(name), []).append(int(value))
+    return atlas, np.rint(atlas.sample(np.arange(len(atlas.places)))[index]), labels
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    """nibabel has no one error for a damaged file."""
+    try:
+        yield
+    except (
+        cifti2.Cifti2HeaderError,
+        ExpatError,
+        HeaderDataError,
+        ImageFileError,
+        OSError,
+        ValueError,
+        WrapStructError,
+    ) as error:
+        cause = f"cannot read it as a CIFTI-2 file ({error})"
+        raise InputError(cause, str(path), code="damaged_file") from None

@@ -1,0 +1,163 @@
+"""Cleaning one run, and the degrees of freedom that it leaves.
+
+The order is XCP-D's: interpolate censored volumes without extrapolating, detrend, filter data and
+regressors alike, and regress on the kept volumes. nilearn detrends and filters. Censoring is done
+here, because ``nilearn.signal.clean`` fits its trend as if the gaps were closed up, and leaves
+some censored volumes in place when it filters.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sem_core.arrays import Bools, Floats, Ints
+from sem_core.errors import InputError, count
+
+MIN_DOF = 3
+"""A run with fewer degrees of freedom than this adds nothing to a covariance."""
+_PADDING = 33  # the volumes that a fifth-order band-pass filter mirrors at each end
+_NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True)
+class Band:
+    """The frequencies that a Butterworth filter passes, in Hz."""
+
+    tr: float
+    high_pass: float | None
+    low_pass: float | None
+
+    def __post_init__(self) -> None:
+        if (highest := self.low_pass or self.high_pass or 0) >= 0.5 / self.tr:
+            cause = (
+                f"a TR of {self.tr:g} s holds frequencies below {0.5 / self.tr:g} Hz, "
+                f"so it cannot be filtered at {highest:g} Hz"
+            )
+            raise InputError(cause, fix="Lower the cut-off, or check the TR.", code="bad_filter")
+
+    @property
+    def share(self) -> float:
+        """Of all the frequencies that the run can hold."""
+        return ((self.low_pass or 0.5 / self.tr) - (self.high_pass or 0)) * 2 * self.tr
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """What will be done to a run. It is known, with its cost, before any voxel is read."""
+
+    kept: Ints
+    regressors: Floats
+    """All acquired volumes x regressors. Only the kept rows are used."""
+    detrend: bool = False
+    band: Band | None = None
+    spent: float = 0
+    """Degrees of freedom that the data had lost before they came to us."""
+
+    @classmethod
+    def none(cls, volumes: int) -> "Cleaning":
+        return cls(np.arange(volumes), np.empty((volumes, 0)))
+
+    @property
+    def volumes(self) -> int:
+        return len(self.regressors)
+
+    @property
+    def alters(self) -> bool:
+        """Whether the kept values change."""
+        return bool(self.detrend or self.band or self.regressors.size)
+
+    @cached_property
+    def costs(self) -> dict[str, float]:
+        """What takes degrees of freedom from the acquired volumes, and how many."""
+        kept = len(self.kept)
+        rank = _basis(_unit(self._nuisance)).shape[1] if kept else 0
+        # Too few volumes cap the rank, and would hide how far the budget is overdrawn.
+        regressors = rank if rank < kept - 1 else self._nuisance.shape[1]
+        return {
+            "dropped or censored": self.volumes - kept,
+            "spent earlier": self.spent,
+            "for the filter": (kept - self.spent) * (1 - self.band.share) if self.band else 0,
+            "for regressors and trend" if self.detrend else "for regressors": regressors,
+        }
+
+    @property
+    def dof(self) -> float:
+        return self.volumes - sum(self.costs.values())
+
+    def shortfall(self) -> str:
+        """Why the run is too short for this cleaning; empty if it is not."""
+        if self.dof < MIN_DOF:
+            items = "".join(f" - {cost:.4g} {what}" for what, cost in self.costs.items() if cost)
+            return (
+                f"too few degrees of freedom are left: {count(self.volumes, 'volume')}{items} "
+                f"= {self.dof:.4g}, and a run needs {MIN_DOF}"
+            )
+        if self.band and (span := self.kept[-1] - self.kept[0] + 1) <= _PADDING:
+            return f"{span} volumes are too few to filter: it takes {_PADDING + 1}"
+        return ""
+
+    def apply(self, values: Floats) -> Floats:
+        """From all volumes x series, finite where kept, to the kept volumes, cleaned.
+
+        A series that cleaning removes whole comes back as zeros, and not as rounding noise.
+        """
+        values = values[self.kept]
+        if not self.alters:
+            return values
+        values = values - values.mean(axis=0)
+        before = np.linalg.norm(values, axis=0)
+        values = self._filtered(values)
+        values -= self._removed @ (self._removed.T @ values)
+        values[:, np.linalg.norm(values, axis=0) <= _NEGLIGIBLE * before] = 0
+        return values
+
+    @cached_property
+    def _nuisance(self) -> Floats:
+        trend = [self.kept] if self.detrend else []
+        return np.column_stack([self.regressors[self.kept], *trend])
+
+    @cached_property
+    def _removed(self) -> Floats:
+        nuisance = self.regressors[self.kept] if self.band else self._nuisance
+        return _basis(self._filtered(_unit(nuisance)))
+
+    def _filtered(self, values: Floats) -> Floats:
+        if not (self.band and values.size):
+            return values
+        from nilearn.signal import clean
+        from scipy.interpolate import CubicSpline
+
+        span = np.arange(self.kept[0], self.kept[-1] + 1)
+        filtered = clean(
+            values if len(span) == len(values) else CubicSpline(self.kept, values)(span),
+            detrend=self.detrend,
+            standardize=None,
+            t_r=self.band.tr,
+            high_pass=self.band.high_pass,
+            low_pass=self.band.low_pass,
+            butterworth__copy=True,
+        )[self.kept - span[0]]
+        return filtered - filtered.mean(axis=0)
+
+
+def censored(displacement: Floats, limit: float, before: int, after: int) -> Bools:
+    """The volumes that moved more than ``limit``, with their neighbours."""
+    marked = np.zeros(len(displacement), dtype=bool)
+    for volume in np.flatnonzero(displacement > limit):
+        marked[max(volume - before, 0) : volume + after + 1] = True
+    return marked
+
+
+def _unit(columns: Floats) -> Floats:
+    """The columns that vary, centred and of length 1."""
+    centred = columns - columns.mean(axis=0)
+    lengths = np.linalg.norm(centred, axis=0)
+    varying = lengths > 1e-12 * np.linalg.norm(columns, axis=0)
+    return centred[:, varying] / lengths[varying]
+
+
+def _basis(columns: Floats) -> Floats:
+    """An orthonormal basis of columns that had length 1 before any filter."""
+    vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    return vectors[:, sizes > _NEGLIGIBLE]

@@ -1,0 +1,91 @@
+"""Task events: the volumes of a condition, and regressors for the evoked response."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from sem_core.arrays import Bools, Floats
+from sem_core.errors import InputError, count
+from sem_core.tables.records import read_records
+
+Response = Literal["hrf", "fir"]
+_FIR_TAIL = 18.0
+"""Seconds after an event's end that a finite impulse response still covers."""
+_INSTANT = 0.01
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Events:
+    """Onsets and durations in seconds from the start of the first stored volume."""
+
+    path: Path
+    onsets: Floats
+    durations: Floats
+    kinds: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def during(self, kinds: Sequence[str], times: Floats, delay: float) -> Bools:
+        """Which volumes fall in an event of these kinds, once it is shifted by ``delay``."""
+        since = times[:, None] - delay - self.onsets + _ROUNDING
+        within = (since >= 0) & (since < self.durations)
+        return within @ np.isin(self.kinds, kinds)
+
+    def regressors(self, response: Response, times: Floats) -> Floats:
+        """Volumes x regressors that span the mean response to each kind of event."""
+        build = _canonical if response == "hrf" else _impulses
+        chosen = (np.equal(self.kinds, kind) for kind in dict.fromkeys(self.kinds))
+        return np.hstack([build(self.onsets[c], self.durations[c], times) for c in chosen])
+
+
+def read_events(path: Path, column: str, seconds: float) -> Events:
+    """A BIDS events table for a run of this length. ``column`` holds each event's kind."""
+    table = read_records(path, ["onset", "duration", column])
+    kinds = table.text(column)
+    rows = [row for row, kind in enumerate(kinds) if kind is not None]
+    if not rows:
+        raise InputError(f"no event has a {column}", str(path), code="bad_events")
+    onsets, durations = table.matrix(["onset", "duration"])[rows].T
+    for row, onset, duration in zip(rows, onsets, durations, strict=True):
+        if not (np.isfinite(onset) and 0 <= duration < np.inf):
+            cause = "an event needs an onset, and a duration of 0 or more"
+            raise InputError(cause, table.where(row), code="bad_events")
+    late = int((onsets >= seconds).sum())
+    if late * 2 > len(rows) or durations.max() > 2 * seconds:
+        cause = f"the events last until {(onsets + durations).max():g} s, the run {seconds:g} s"
+        fix = "Are the times in seconds, and is the TR right?"
+        raise InputError(cause, str(path), fix, "bad_events")
+    notes = [f"{count(late, 'event')} would start after the run's end."] * bool(late)
+    if untyped := len(kinds) - len(rows):
+        notes.append(f"Left out: {count(untyped, 'event')} without a {column}.")
+    return Events(path, onsets, durations, tuple(filter(None, kinds)), tuple(notes))
+
+
+def _canonical(onsets: Floats, durations: Floats, times: Floats) -> Floats:
+    """SPM's double-gamma response and its temporal derivative, convolved in closed form.
+
+    An event of no duration weighs as much as one of a second.
+    """
+    from scipy.special import gammainc
+
+    def step(seconds: Floats) -> Floats:
+        return gammainc(6, seconds.clip(0)) - gammainc(16, seconds.clip(0)) / 6
+
+    def response(at: Floats) -> Floats:
+        since = at[:, None] - onsets
+        lengths = np.where(durations > 0, durations, _INSTANT)
+        return (step(since) - step(since - lengths)) @ np.where(durations > 0, 1, 1 / _INSTANT)
+
+    return np.column_stack([response(times), response(times) - response(times - 0.1)])
+
+
+def _impulses(onsets: Floats, durations: Floats, times: Floats) -> Floats:
+    """One regressor for each volume since onset, which assumes no shape of response."""
+    tr = times[1] - times[0]
+    first = np.ceil((onsets - times[0]) / tr - _ROUNDING)
+    lags = np.arange(np.ceil((durations.max() + _FIR_TAIL) / tr))
+    starts = np.arange(len(times))[:, None] - lags
+    return sum(((starts == volume) * 1.0 for volume in first), np.zeros(starts.shape))

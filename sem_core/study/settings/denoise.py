@@ -1,0 +1,68 @@
+"""The keys that say which volumes are used, and how they are cleaned."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from sem_core.imaging.confounds import Strategy
+from sem_core.imaging.events import Response
+from sem_core.study.settings.base import Name, OneOrMore, Positive, Section, Share
+
+_Count = Annotated[int, Field(ge=0, le=100_000)]
+
+
+class Denoise(Section):
+    strategy: OneOrMore[Strategy] = ()
+    columns: OneOrMore[Name] = ()
+    detrend: bool = False
+    high_pass: Positive | None = None
+    low_pass: Positive | None = None
+    drop_initial: _Count | Literal["auto"] = 0
+    censor_fd: Positive | None = None
+    censor_before: _Count = 0
+    censor_after: _Count = 0
+
+    @property
+    def filters(self) -> bool:
+        return bool(self.high_pass or self.low_pass)
+
+    @property
+    def needs_confounds(self) -> bool:
+        return bool(self.strategy or self.columns or self.censor_fd or self.drop_initial == "auto")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.high_pass and self.high_pass >= 1:
+            period = self.high_pass
+            raise ValueError(f"high_pass is in Hz: a period of {period:g} s is {1 / period:.3g}")
+        if self.high_pass and self.low_pass and self.high_pass >= self.low_pass:
+            raise ValueError("high_pass is the band's lower edge, so it must be below low_pass")
+        if (self.censor_before or self.censor_after) and not self.censor_fd:
+            raise ValueError("censor_before and censor_after need censor_fd")
+        return self
+
+
+class Task(Section):
+    conditions: dict[Name, Annotated[OneOrMore[Name], Field(min_length=1)]] = {}
+    delay: float = Field(5, ge=0, le=30)
+    regress: Response | None = None
+    column: Name = "trial_type"
+
+    @field_validator("conditions", mode="before")
+    @classmethod
+    def _named_after_their_events(cls, given: Any) -> Any:
+        names = [given] if isinstance(given, str) else given
+        if isinstance(names, list) and all(isinstance(name, str | int) for name in names):
+            return {name: name for name in names}
+        return given
+
+    @property
+    def needs_events(self) -> bool:
+        return bool(self.conditions or self.regress)
+
+
+class Exclude(Section):
+    max_mean_fd: Positive | None = None
+    min_kept_share: Share | None = None
+    min_volumes: _Count | None = None
+    min_seconds: Positive | None = None

@@ -1,0 +1,209 @@
+"""The plan for one run, from its header and side tables: what is kept, removed and told apart."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sem_core.arrays import Bools, Floats
+from sem_core.errors import InputError, count
+from sem_core.imaging.bids import read_sidecars
+from sem_core.imaging.confounds import Confounds, read_confounds, read_outliers
+from sem_core.imaging.denoise import Band, Cleaning, censored
+from sem_core.imaging.events import read_events
+from sem_core.imaging.series import Series
+from sem_core.imaging.timing import repetition_time
+from sem_core.study.sources.source import CONFOUNDS, EVENTS, OUTLIERS, Scan, Source
+
+if TYPE_CHECKING:
+    from sem_core.imaging.extract import Dense
+
+KEPT, ACQUIRED, DOF = "KeptVolumes", "AcquiredVolumes", "DegreesOfFreedom"
+"""The fields by which the sidecar of an exported series tells what became of the run."""
+_MOST_VOLUMES = 10**6
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    """All that is known of a run before its voxels are read."""
+
+    scan: Scan
+    data: "Dense | Series"
+    tr: float | None
+    cleaning: Cleaning
+    dropped: int
+    displacement: Floats
+    """Framewise displacement wherever it is known, after the initial volumes that are dropped."""
+    conditions: dict[str, Bools]
+    """Which of the kept volumes belong to each."""
+    kinds: tuple[str, ...]
+    """The kinds of event that the run has."""
+    notes: tuple[str, ...]
+
+
+def plan_run(source: Source, scan: Scan, data: "Dense | Series") -> Acquisition:
+    """Raises ``InputError`` if the run's files do not fit each other or the study."""
+    planner = _Planner(source, scan, data)
+    try:
+        return planner.plan()
+    except InputError as fault:
+        where = fault.where or str(scan.path)
+        raise InputError(fault.cause, where, fault.fix, fault.code) from None
+
+
+class _Planner:
+    def __init__(self, source: Source, scan: Scan, data: "Dense | Series") -> None:
+        self.source, self.scan, self.data = source, scan, data
+        self.notes = list(data.notes)
+
+    def plan(self) -> Acquisition:
+        denoise, task = self.source.denoise, self.source.task
+        sidecar = read_sidecars(self.scan.sidecars)
+        tr = self._tr(sidecar)
+        keep, spent = self._present(sidecar)
+        confounds = self._confounds()
+        dropped = self._dropped(confounds)
+        keep[:dropped] = False
+        displacement = confounds.displacement() if confounds else None
+        if denoise.censor_fd and displacement is not None:
+            moved = np.where(np.arange(len(keep)) < dropped, 0, displacement)
+            keep &= ~censored(moved, denoise.censor_fd, denoise.censor_before, denoise.censor_after)
+
+        regressors = [np.empty((len(keep), 0)), *self._nuisance(confounds, keep)]
+        conditions, kinds = {"": keep}, tuple[str, ...]()
+        if task.needs_events and tr:
+            events = read_events(self.scan.file(EVENTS), task.column, len(keep) * tr)
+            times, kinds = _start_time(sidecar, tr) + np.arange(len(keep)) * tr, events.kinds
+            self.notes += events.notes
+            if task.regress:
+                regressors.append(events.regressors(task.regress, times))
+            conditions = {
+                name: events.during(members, times, task.delay)
+                for name, members in task.conditions.items()
+            } or conditions
+        self.notes += (
+            f"The conditions '{a}' and '{b}' share volumes."
+            for a, b in combinations(conditions, 2)
+            if (conditions[a] & conditions[b] & keep).any()
+        )
+        band = Band(tr, denoise.high_pass, denoise.low_pass) if denoise.filters and tr else None
+        known = np.empty(0) if displacement is None else displacement[dropped:]
+        return Acquisition(
+            self.scan,
+            self.data,
+            tr,
+            Cleaning(
+                np.flatnonzero(keep), np.column_stack(regressors), denoise.detrend, band, spent
+            ),
+            dropped,
+            known[np.isfinite(known)],
+            {name: during[keep] for name, during in conditions.items()},
+            tuple(dict.fromkeys(kinds)),
+            tuple(self.notes),
+        )
+
+    def _tr(self, sidecar: Mapping[str, Any]) -> float | None:
+        source = self.source
+        needed = source.denoise.filters or source.task.needs_events or source.exclude.min_seconds
+        try:
+            tr, notes = repetition_time(sidecar, source.data.tr, self.data.tr)
+        except InputError:
+            if needed:
+                raise
+            return None
+        if needed or source.data.tr or "RepetitionTime" in sidecar:
+            self.notes += notes
+        return tr
+
+    def _present(self, sidecar: Mapping[str, Any]) -> tuple[Bools, float]:
+        """The volumes not censored beforehand, and the degrees of freedom already spent.
+
+        A series whose censored rows were taken out gets its gaps back.
+        """
+        data, marked = self.data, self.source.data.outliers
+        keep = ~read_outliers(self.scan.file(OUTLIERS)) if marked else np.ones(data.volumes, bool)
+        if marked and keep.mean() < 0.5:
+            self.notes.append("Most volumes are marked as outliers: 1 must stand for censored.")
+        spent = 0.0
+        if isinstance(data, Series):
+            spent = data.spent
+            if KEPT in sidecar and not marked:
+                keep, spent = self._exported(sidecar)
+            if data.volumes == keep.sum() < len(keep):
+                values = np.full((len(keep), len(data.names)), np.nan)
+                values[keep] = data.values
+                self.data = data = replace(data, values=values)
+        if len(keep) != data.volumes:
+            cause = f"it has {len(keep)} rows, but {data.path.name} has {data.volumes} volumes"
+            raise InputError(cause, str(self.scan.file(OUTLIERS)), code="length_mismatch")
+        if isinstance(data, Series) and len(data.names) > 1:
+            blank = keep & np.isnan(data.values).all(axis=1)
+            if 0 < blank.sum() < keep.sum():
+                self.notes.append(f"Taken as censored: {count(blank.sum(), 'row')} without values.")
+                keep &= ~blank
+        return keep, spent
+
+    def _exported(self, sidecar: Mapping[str, Any]) -> tuple[Bools, float]:
+        kept, acquired, dof = (sidecar.get(name) for name in (KEPT, ACQUIRED, DOF))
+        if not (
+            isinstance(kept, list)
+            and isinstance(acquired, int)
+            and isinstance(dof, int | float)
+            and all(isinstance(v, int) and 0 <= v < acquired <= _MOST_VOLUMES for v in kept)
+            and 0 < dof <= len(set(kept)) == self.data.volumes
+        ):
+            cause = f"the sidecar's {KEPT}, {ACQUIRED} and {DOF} do not describe this table"
+            raise InputError(cause, fix="Remove the sidecar.", code="length_mismatch")
+        return np.isin(np.arange(acquired), kept), len(kept) - dof
+
+    def _confounds(self) -> Confounds | None:
+        source = self.source
+        needs_motion = source.denoise.censor_fd or source.exclude.max_mean_fd
+        if not source.data.has_confounds:
+            return None
+        if not (CONFOUNDS in self.scan.side or source.denoise.needs_confounds or needs_motion):
+            self.notes.append("Head motion is unknown, as the confounds were not found.")
+            return None
+        confounds = read_confounds(self.scan.file(CONFOUNDS), source.data.motion_format)
+        if confounds.volumes != self.data.volumes:
+            cause = (
+                f"the confounds have {confounds.volumes} rows, but {self.scan.path.name} has "
+                f"{self.data.volumes} volumes"
+            )
+            raise InputError(cause, str(confounds.path), code="length_mismatch")
+        if needs_motion:
+            confounds.require_displacement()
+        self.notes += confounds.notes
+        return confounds
+
+    def _dropped(self, confounds: Confounds | None) -> int:
+        asked, unsteady = self.source.denoise.drop_initial, confounds.unsteady() if confounds else 0
+        if asked == "auto":
+            return unsteady
+        if unsteady > asked:
+            self.notes.append(
+                "Volumes before the steady state are kept; denoise.drop_initial: auto drops them."
+            )
+        return min(asked, self.data.volumes)
+
+    def _nuisance(self, confounds: Confounds | None, keep: Bools) -> list[Floats]:
+        if not confounds:
+            return []
+        denoise, about = self.source.denoise, read_sidecars(self.scan.confound_sidecars)
+        columns = confounds.regressors(denoise.strategy, denoise.columns, about)
+        for name, values in columns.items():
+            if gaps := int((~np.isfinite(values[keep])).sum()):
+                cause = f"the column '{name}' has no value for {count(gaps, 'kept volume')}"
+                raise InputError(cause, str(confounds.path), code="bad_confounds")
+        return list(columns.values())
+
+
+def _start_time(sidecar: Mapping[str, Any], tr: float) -> float:
+    """The moment within a volume that slice-time correction aligned it to."""
+    start = sidecar.get("StartTime", 0)
+    if type(start) not in (int, float) or not 0 <= start <= tr:
+        cause = f"the sidecar's StartTime, {start!r}, does not lie within one TR"
+        raise InputError(cause, fix="Correct the sidecar.", code="bad_events")
+    return start

@@ -1,0 +1,191 @@
+"""Finding each subject's scans and their side files. Folders are listed, and no file is opened."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from sem_core.errors import InputError, listing, raise_all
+from sem_core.imaging import bids
+from sem_core.study.participants import bare_id
+from sem_core.study.patterns import FIELDS, Match, fields_of, find_files, natural, require_unique
+from sem_core.study.settings.study import Settings
+from sem_core.study.sources import source as keys
+from sem_core.study.sources.source import Scan
+
+_Finder = Callable[[Scan], Path | str]
+"""Gives a scan's side file, or else says where it looked."""
+
+
+def find_scans(
+    settings: Settings, folder: Path, subjects: Sequence[str], regions: Sequence[str]
+) -> tuple[list[Scan], list[str]]:
+    """The listed subjects' scans in natural order, and the files of nobody listed."""
+    search = _Search(settings, folder, subjects)
+    scans, strangers = search.derivatives() if settings.data.fmriprep else search.matches(regions)
+    finders, problems = search.by_convention(), []
+    for key, pattern in _side_patterns(settings).items():
+        try:
+            finders[key] = search.by_pattern(key, pattern, scans)
+        except InputError as problem:
+            problems.append(problem)
+    raise_all(problems)
+    return [search.completed(scan, finders) for scan in scans], strangers
+
+
+def _side_patterns(settings: Settings) -> dict[str, str]:
+    data, rois = settings.data, settings.rois
+    patterns = {
+        keys.CONFOUNDS: data.confounds,
+        keys.OUTLIERS: data.outliers,
+        keys.EVENTS: data.events if settings.task.needs_events else None,
+        keys.BRAIN: data.mask,
+    }
+    if rois:
+        patterns |= {keys.ATLAS: rois.atlas.image if rois.atlas else None}
+        patterns |= {keys.CENTRES: rois.centres}
+        patterns |= {keys.mask_key(name): mask.image for name, mask in rois.masks.items()}
+        patterns |= {keys.activation_key(i): one.image for i, one in enumerate(rois.activation)}
+    return {key: pattern for key, pattern in patterns.items() if pattern}
+
+
+class _Search:
+    def __init__(self, settings: Settings, folder: Path, subjects: Sequence[str]) -> None:
+        self.settings, self.folder, self.subjects = settings, folder, subjects
+        self.tree = bids.Tree()
+
+    def matches(self, regions: Sequence[str]) -> tuple[list[Scan], list[str]]:
+        data = self.settings.data
+        allowed = {"timeseries": (*FIELDS, "region"), "covariance": FIELDS[:2]}
+        found, strangers = find_files(
+            data.pattern,
+            self.folder,
+            self.subjects,
+            f"data.{data.kind}",
+            allowed.get(data.kind, FIELDS),
+        )
+        runs: dict[tuple[str, str, str], dict[str, Path]] = defaultdict(dict)
+        for match in found:
+            runs[match.subject, match.session, match.run][match.region] = match.path
+        scans = []
+        for whose, files in runs.items():
+            # Other regions' files are kept only if a name is wanting, to suggest the nearest.
+            parts = {name: path for name, path in files.items() if name}
+            if parts.keys() >= set(regions):
+                parts = {name: path for name, path in parts.items() if name in regions}
+            scans.append(Scan(*whose, next(iter((parts or files).values())), parts=parts))
+        return scans, strangers
+
+    def derivatives(self) -> tuple[list[Scan], list[str]]:
+        chosen, rois = self.settings.data.fmriprep, self.settings.rois
+        assert chosen and rois
+        root = self._path(chosen.folder)
+        if not root.is_dir():
+            raise InputError("the folder does not exist", str(root), "Check data.fmriprep.")
+        ids = {bare_id(subject): subject for subject in self.subjects}
+        extensions = bids.CIFTI if rois.is_cifti else bids.NIFTI
+        images = bids.preprocessed_images(self.tree, root, ids, chosen.filters, extensions)
+        pooled = [key for key in ("task", "acq") if len(chosen.filters.get(key, ())) > 1]
+        scans = [
+            Scan(
+                ids[image.value("sub")],
+                image.entities.get("ses", ""),
+                "-".join(filter(None, map(image.entities.get, (*pooled, "dir", "run")))),
+                image.path,
+            )
+            for image in sorted(images, key=lambda image: natural(image.text))
+        ]
+        require_unique(scans, "data.fmriprep", "Keep one, or choose with desc.")
+        names = (name for name in self.tree.names(root) if name[:4] == "sub-" and "." not in name)
+        return scans, [name for name in names if bare_id(name) not in ids]
+
+    def by_convention(self) -> dict[str, _Finder]:
+        """The side files that BIDS says where to find."""
+        tree, settings = self.tree, self.settings
+        finders: dict[str, _Finder] = {}
+        if settings.data.fmriprep:
+            finders[keys.CONFOUNDS] = lambda scan: (
+                tree.beside(scan.path, "timeseries", "confounds", (".tsv",))
+                or tree.beside(scan.path, "regressors", "confounds", (".tsv",))
+                or f"*_desc-confounds_timeseries.tsv beside {scan.path}"
+            )
+            if settings.rois and not settings.rois.is_cifti:
+                finders[keys.BRAIN] = lambda scan: (
+                    tree.beside(scan.path, "mask", "brain", bids.NIFTI)
+                    or f"*_desc-brain_mask.nii.gz beside {scan.path}"
+                )
+        if settings.task.needs_events:
+            finders[keys.EVENTS] = lambda scan: (
+                tree.events(scan.path, None) or f"*_events.tsv beside {scan.path}"
+            )
+        return finders
+
+    def by_pattern(self, key: str, pattern: str, scans: Sequence[Scan]) -> _Finder:
+        path, fields = self._path(pattern), fields_of(pattern)
+        if key == keys.EVENTS and path.is_dir():
+            return lambda scan: (
+                self.tree.events(scan.path, path) or f"*_events.tsv in {path} for {scan.path.name}"
+            )
+        if key in (keys.CONFOUNDS, keys.OUTLIERS):
+            _require_own_files(key, fields, scans, self._labels)
+        if not fields and "*" not in pattern:
+            if not path.exists():
+                raise InputError("the file does not exist", str(path), f"Check {key}.")
+            return lambda scan: path
+
+        def chosen(match: Match) -> tuple[str, ...]:
+            labels = self._labels(match)
+            return tuple(bids.plain_index(labels[f]) if f == "run" else labels[f] for f in fields)
+
+        found = find_files(pattern, self.folder, self.subjects, key, shared=True)[0]
+        require_unique([replace(m, run=bids.plain_index(m.run)) for m in found], key, "Keep one.")
+        files = {chosen(match): match.path for match in found}
+        if not any(chosen(scan) in files for scan in scans):
+            cause = (
+                f"the pattern '{pattern}' matches files, but none of a session and run with data"
+            )
+            raise InputError(cause, key, f"It finds {listing((m.path for m in found), 2)}.")
+        return lambda scan: files.get(chosen(scan)) or fill(pattern, self._labels(scan))
+
+    def completed(self, scan: Scan, finders: dict[str, _Finder]) -> Scan:
+        found = {key: finder(scan) for key, finder in finders.items()}
+        side = {key: path for key, path in found.items() if isinstance(path, Path)}
+        table = side.get(keys.CONFOUNDS)
+        compcor = any("compcor" in name for name in self.settings.denoise.strategy)
+        return replace(
+            scan,
+            sidecars=tuple(self.tree.sidecars(scan.path)),
+            side=side,
+            lacking={key: text for key, text in found.items() if isinstance(text, str)},
+            confound_sidecars=tuple(self.tree.sidecars(table)) if table and compcor else (),
+        )
+
+    def _labels(self, match: Match) -> dict[str, str]:
+        """What the fields of a side pattern stand for."""
+        run = match.run
+        if self.settings.data.fmriprep and isinstance(match, Scan):
+            run = bids.Name.parse(match.path.parent, match.path.name).entities.get("run", "")
+        return {"subject": match.subject, "session": match.session, "run": run}
+
+    def _path(self, location: str) -> Path:
+        return self.folder / Path(location).expanduser()
+
+
+def fill(pattern: str, labels: dict[str, str]) -> str:
+    """A pattern as it reads for one subject, for a message."""
+    for name, label in labels.items():
+        label = bare_id(label) if f"sub-{{{name}}}" in pattern else label
+        pattern = pattern.replace(f"{{{name}}}", label)
+    return pattern
+
+
+def _require_own_files(
+    key: str, fields: Sequence[str], scans: Sequence[Scan], labels: Callable[[Scan], dict[str, str]]
+) -> None:
+    """One run's motion must never stand in for another's."""
+    seen: dict[tuple[str, ...], Scan] = {}
+    for scan in scans:
+        first = seen.setdefault(tuple(labels(scan).get(field, "") for field in fields), scan)
+        if first is not scan:
+            cause = f"the pattern gives one file to both {first.path} and {scan.path}"
+            raise InputError(cause, key, "Mark what differs with {subject}, {session} or {run}.")

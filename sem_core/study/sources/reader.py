@@ -1,0 +1,123 @@
+"""From a subject's scans to recordings."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sem_core.errors import InputError
+from sem_core.imaging.recording import Run
+from sem_core.imaging.series import (
+    Series,
+    read_region_names,
+    read_series,
+    read_single_series,
+    series_run,
+)
+from sem_core.study.records import Matrix, Recording
+from sem_core.study.sources.acquisition import Acquisition, plan_run
+from sem_core.study.sources.find import fill
+from sem_core.study.sources.matrices import read_covariance
+from sem_core.study.sources.sessions import session_recordings
+from sem_core.study.sources.source import BRAIN, CENTRES, EVENTS, Scan, Source
+from sem_core.tables.files import encoding_notes
+
+if TYPE_CHECKING:
+    from sem_core.imaging.extract import Dense
+    from sem_core.study.sources.regions import Regions
+
+
+@dataclass
+class Reader:
+    """Turns files into recordings. What subjects share is loaded once."""
+
+    source: Source
+    preview: bool = False
+    """Stop at headers and tables: read no voxel and clean nothing. Images give series of NaN."""
+
+    def recordings(self, subject: str, scans: Sequence[Scan]) -> Iterator[Recording]:
+        """One for each session and condition of the study, with a fault if it cannot be made."""
+        for session in self.source.sessions:
+            try:
+                yield from self._session(
+                    subject, session, [s for s in scans if s.session == session]
+                )
+            except InputError as fault:
+                for condition in self.source.conditions:
+                    yield Recording(subject, session, condition, (), fault)
+
+    def matrix(self, scan: Scan) -> Matrix:
+        return read_covariance(self.source, scan, self._names)
+
+    def open(self, scan: Scan) -> "Dense | Series":
+        """An image's header, or the whole of a series."""
+        source = self.source
+        if source.rois:
+            from sem_core.imaging.extract import open_dense
+
+            image = open_dense(scan.path)
+            if self.preview:
+                image.check_complete()
+            return image
+        if scan.parts:
+            return read_single_series(scan.parts, scan.path.parent)
+        return read_series(scan.path, source.regions, self._names, source.data.regions_in)
+
+    def plan(self, scan: Scan) -> Acquisition:
+        plan = plan_run(self.source, scan, self.open(scan))
+        texts = [scan.side[key] for key in (EVENTS, CENTRES) if key in scan.side]
+        if not self.source.rois and scan.path.suffix != ".nii":
+            texts.append(scan.path)
+        notes = [note for path in texts for note in encoding_notes(path)]
+        if BRAIN in scan.lacking:
+            notes.append("No brain mask was found, so voxels outside the brain may count.")
+        return replace(plan, notes=(*plan.notes, *notes))
+
+    def run(self, plan: Acquisition) -> Run:
+        """The run's kept volumes, cleaned."""
+        source, cleaning = self.source, plan.cleaning
+        if isinstance(plan.data, Series):
+            if self.preview:
+                plain = np.empty((cleaning.volumes, 0))
+                cleaning = replace(cleaning, regressors=plain, detrend=False, band=None)
+            return series_run(plan.data, source.regions, cleaning)
+
+        from sem_core.imaging.extract import extract_run, locate, overlaps
+
+        assert source.rois
+        least = source.rois.min_coverage
+        found = locate(plan.data, self.regions.of(plan.scan), least, self.regions.brain(plan.scan))
+        if self.preview:
+            values = np.full((len(cleaning.kept), len(found)), np.nan)
+            faults = {one.name: one.fault for one in found if one.fault}
+            run = Run("", source.regions, values, cleaning.kept, cleaning.dof, faults)
+        else:
+            run = extract_run(plan.data, found, source.rois.summary, least, cleaning)
+        return replace(run, notes=tuple(overlaps(found)))
+
+    @cached_property
+    def regions(self) -> "Regions":
+        from sem_core.study.sources.regions import Regions  # nibabel is slow to import
+
+        return Regions(self.source)
+
+    def _session(self, subject: str, session: str, scans: Sequence[Scan]) -> list[Recording]:
+        data = self.source.data
+        if not scans:
+            cause = (
+                f"no file matches {fill(data.pattern, {'subject': subject, 'session': session})}"
+            )
+            if data.fmriprep:
+                cause += f"{f'/ses-{session}' if session else ''}/func/*_bold as chosen"
+            raise InputError(cause, code="missing_file")
+        if data.covariance:
+            return [Recording(subject, session, "", (), matrix=self.matrix(scans[0]))]
+        plans = [self.plan(scan) for scan in scans]
+        return list(session_recordings(self.source, plans, lambda index: self.run(plans[index])))
+
+    @cached_property
+    def _names(self) -> tuple[str, ...] | None:
+        location = self.source.data.region_names
+        return read_region_names(self.source.path(location)) if location else None

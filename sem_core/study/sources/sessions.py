@@ -1,0 +1,114 @@
+"""From a session's planned runs to its recordings: quality figures, exclusion, conditions."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from sem_core.errors import InputError
+from sem_core.imaging.recording import Run
+from sem_core.study.records import Recording
+from sem_core.study.sources.acquisition import Acquisition
+from sem_core.study.sources.source import Source
+
+_UNLIKE_SCALES = 10
+
+
+def session_recordings(
+    source: Source, plans: Sequence[Acquisition], read: Callable[[int], Run]
+) -> Iterator[Recording]:
+    """One recording a condition. ``read`` gives a planned run, and is spared the excluded."""
+    subject, session = plans[0].scan.subject, plans[0].scan.session
+    read = cache(read)
+    for condition in source.conditions:
+        used = [i for i, plan in enumerate(plans) if not _unfit(plan, condition)]
+        quality = _quality(plans, [plans[i] for i in used], condition)
+        try:
+            if not used:
+                cause = _unfit(plans[0], condition)
+                cause = f"no run is usable; in this one, {cause}" if plans[1:] else cause
+                raise InputError(cause, str(plans[0].scan.path), code="too_little_data")
+            seconds = sum(plans[i].conditions[condition].sum() * (plans[i].tr or 0) for i in used)
+            _apply_rules(source, quality, seconds)
+            runs = [_part(read(i), plans[i], condition) for i in used]
+        except InputError as fault:
+            yield Recording(subject, session, condition, (), fault, quality)
+            continue
+        notes = [
+            f"The run '{plan.scan.run}' is left out: {_unfit(plan, condition)}."
+            for i, plan in enumerate(plans)
+            if i not in used
+        ]
+        runs[0] = replace(runs[0], notes=(*runs[0].notes, *notes, *_scale_notes(runs)))
+        yield Recording(subject, session, condition, tuple(runs), None, quality)
+
+
+def _unfit(plan: Acquisition, condition: str) -> str:
+    """Why a run can add nothing to a condition's covariance; empty if it can."""
+    if shortfall := plan.cleaning.shortfall():
+        return shortfall
+    if (volumes := plan.conditions[condition].sum()) < 2:
+        return f"it has {volumes} kept volumes of '{condition}'"
+    return ""
+
+
+def _dof(plan: Acquisition, condition: str) -> float:
+    """A condition has its share of the run's degrees of freedom."""
+    return float(plan.cleaning.dof * plan.conditions[condition].mean())
+
+
+def _quality(
+    plans: Sequence[Acquisition], used: Sequence[Acquisition], condition: str
+) -> dict[str, float]:
+    kept = sum(len(plan.cleaning.kept) for plan in plans if not plan.cleaning.shortfall())
+    offered = sum(plan.cleaning.volumes - plan.dropped for plan in plans)
+    quality = {
+        "kept_volumes": float(sum(plan.conditions[condition].sum() for plan in used)),
+        "kept_share": kept / max(offered, 1),
+        "temporal_dof": float(sum(_dof(plan, condition) for plan in used)),
+    }
+    if all(len(plan.displacement) for plan in plans):
+        quality["mean_fd"] = float(np.concatenate([plan.displacement for plan in plans]).mean())
+    return quality
+
+
+def _apply_rules(source: Source, quality: dict[str, float], seconds: float) -> None:
+    rules = source.exclude
+    if rules.max_mean_fd and quality.get("mean_fd", 0) > rules.max_mean_fd:
+        cause = (
+            f"the mean framewise displacement is {quality['mean_fd']:.4g} mm, "
+            f"and exclude.max_mean_fd allows {rules.max_mean_fd:g}"
+        )
+        raise InputError(cause, code="excess_motion")
+    for key, what, value in (
+        ("min_kept_share", "of the volumes", quality["kept_share"]),
+        ("min_volumes", "volumes", quality["kept_volumes"]),
+        ("min_seconds", "seconds", seconds),
+    ):
+        if value < (least := getattr(rules, key) or 0) - 1e-9:
+            cause = f"{value:.4g} {what} are kept, and exclude.{key} asks for {least:g}"
+            raise InputError(cause, code="too_little_data")
+
+
+def _part(run: Run, plan: Acquisition, condition: str) -> Run:
+    during = plan.conditions[condition]
+    return replace(
+        run,
+        label=plan.scan.run,
+        values=run.values[during],
+        volumes=run.volumes[during],
+        dof=_dof(plan, condition),
+        notes=(*plan.notes, *run.notes),
+        acquired=plan.cleaning.volumes,
+        tr=plan.tr,
+        mean_fd=float(plan.displacement.mean()) if len(plan.displacement) else None,
+    )
+
+
+def _scale_notes(runs: Sequence[Run]) -> list[str]:
+    """Runs are pooled as they are, so one in other units would drown the rest."""
+    spreads = np.array([np.ptp(np.where(np.isfinite(r.values), r.values, 0), axis=0) for r in runs])
+    if (spreads.max(axis=0) > _UNLIKE_SCALES * spreads.min(axis=0)).mean() > 0.5:
+        return ["The runs differ over tenfold in scale, so the largest dominates the covariance."]
+    return []

@@ -1,0 +1,103 @@
+"""What decides a subject's series: the study's settings, and the subject's own files."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sem_core.errors import InputError
+from sem_core.study.patterns import Match
+from sem_core.study.settings.data import Data
+from sem_core.study.settings.denoise import Denoise, Exclude, Task
+from sem_core.study.settings.rois import Rois
+
+CONFOUNDS, EVENTS, OUTLIERS, BRAIN = "data.confounds", "data.events", "data.outliers", "data.mask"
+ATLAS, CENTRES = "rois.atlas.image", "rois.centres"
+
+
+def mask_key(region: str) -> str:
+    return f"rois.masks.{region}"
+
+
+def activation_key(index: int) -> str:
+    return f"rois.activation.{index}"
+
+
+@dataclass(frozen=True)
+class Scan(Match):
+    """One run's data file, with every other file that goes with it."""
+
+    sidecars: tuple[Path, ...] = ()
+    side: dict[str, Path] = field(default_factory=dict)
+    """Confounds, events, masks and so on, by the key that names them."""
+    lacking: dict[str, str] = field(default_factory=dict)
+    """For those that were not found, where we looked."""
+    confound_sidecars: tuple[Path, ...] = ()
+    parts: dict[str, Path] = field(default_factory=dict)
+    """Each region's file, if each has its own."""
+    n: float | None = None
+    """A covariance's sample size, if the study gives it."""
+
+    @property
+    def paths(self) -> list[Path]:
+        """Every file that may be read for this run."""
+        files = (*self.parts.values(), *self.sidecars, *self.side.values(), *self.confound_sidecars)
+        return list(dict.fromkeys((self.path, *files)))
+
+    def file(self, key: str) -> Path:
+        """A side file that cannot be done without."""
+        if key not in self.side:
+            raise InputError(f"no file matches {self.lacking[key]}", key, code="missing_file")
+        return self.side[key]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Everything that decides a subject's series, apart from the subject's scans."""
+
+    folder: Path
+    data: Data
+    rois: Rois | None
+    denoise: Denoise
+    task: Task
+    exclude: Exclude
+    regions: tuple[str, ...]
+    """Every region that the study file defines, and every other that a model uses."""
+    sessions: tuple[str, ...]
+
+    @property
+    def has_images(self) -> bool:
+        return self.rois is not None
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        """Their names; one empty name if runs are taken whole."""
+        return tuple(self.task.conditions) or ("",)
+
+    @property
+    def slices(self) -> list[str]:
+        """Which of ``session`` and ``condition`` the recordings are told apart by."""
+        told = {"session": self.sessions, "condition": self.conditions}
+        return [name for name, values in told.items() if any(values)]
+
+    @property
+    def quality_columns(self) -> dict[str, str]:
+        """The keys of ``Recording.quality``, each with the words that explain it."""
+        if self.data.covariance:
+            return {}
+        motion = {
+            "mean_fd": "The session's mean framewise displacement in mm, censored volumes included."
+        }
+        return (motion if self.data.has_confounds else {}) | {
+            "kept_volumes": "The number of volumes left after dropping and censoring.",
+            "kept_share": "The share of the session's volumes that were kept, initial ones apart.",
+            "temporal_dof": "The degrees of freedom that cleaning left in the kept volumes.",
+        }
+
+    @property
+    def shared_files(self) -> list[Path]:
+        """The tables of names, which serve all subjects. Each scan lists its other files."""
+        atlas = self.rois and self.rois.atlas
+        names = [atlas.labels if atlas else None, self.data.region_names]
+        return [self.path(name) for name in names if name]
+
+    def path(self, location: str) -> Path:
+        return self.folder / Path(location).expanduser()

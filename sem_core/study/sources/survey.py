@@ -1,0 +1,134 @@
+"""What loading a study learns of its data. A few scans are tried, however many there are."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from statistics import mode
+
+from sem_core.errors import InputError, count, listing, raise_all, suggest
+from sem_core.imaging.series import Series
+from sem_core.model.table import Model
+from sem_core.study.participants import Participant
+from sem_core.study.patterns import natural
+from sem_core.study.settings.study import Settings
+from sem_core.study.sources.find import find_scans
+from sem_core.study.sources.matrices import with_sample_sizes
+from sem_core.study.sources.reader import Reader
+from sem_core.study.sources.source import EVENTS, Scan, Source
+
+_SCANS_TO_TRY = 25
+
+
+def survey(
+    settings: Settings, folder: Path, participants: Sequence[Participant], models: Sequence[Model]
+) -> tuple[Source, dict[str, tuple[Scan, ...]], list[str]]:
+    """The source, each subject's scans, and warnings. Raises what would fail every subject."""
+    data, rois = settings.data, settings.rois
+    defined = (
+        [*rois.spheres, *rois.masks, *(rois.atlas.merge if rois.atlas else ())] if rois else []
+    )
+    regions = tuple(dict.fromkeys([*defined, *(name for m in models for name in m.observed)]))
+    scans, strangers = find_scans(settings, folder, [p.id for p in participants], regions)
+    compared = {participant.id for participant in participants if participant.compared}
+    analysed = [scan for scan in scans if scan.subject in compared] or scans
+    sessions = tuple(sorted({scan.session for scan in analysed}, key=natural))
+    source = Source(
+        folder, data, rois, settings.denoise, settings.task, settings.exclude, regions, sessions
+    )
+    if data.covariance:
+        scans = with_sample_sizes(scans, settings, [*map(source.path, settings.participants.file)])
+    if models:  # without one there are errors enough, and no region to look for
+        _try_out(source, models, [scan for scan in scans if scan.subject in compared] or scans)
+
+    files: dict[str, tuple[Scan, ...]] = {participant.id: () for participant in participants}
+    for scan in scans:
+        files[scan.subject] += (scan,)
+    warnings = []
+    if absent := [p.id for p in participants if p.compared and not files[p.id]]:
+        warnings.append(
+            f"No file matches {count(len(absent), 'listed participant')}: {listing(absent)}."
+        )
+    runs = Counter((scan.subject, scan.session) for scan in analysed)
+    usual = mode(runs.values())
+    if odd := [f"{subject} ({n})" for (subject, _), n in runs.items() if n != usual]:
+        warnings.append(f"Most sessions have {count(usual, 'run')}, but not: {listing(odd)}.")
+    if strangers:
+        warnings.append(f"Left out, as no listed participant's: {listing(strangers)}.")
+    if data.events and not settings.task.needs_events:
+        warnings.append("data.events is not used, as task has neither conditions nor regress.")
+    return source, files, warnings
+
+
+def _try_out(source: Source, models: Sequence[Model], scans: Sequence[Scan]) -> None:
+    """Refuse unknown regions and events, and a fault that all the scans tried have."""
+    reader = Reader(source, preview=True)
+    subjects = list(dict.fromkeys(scan.subject for scan in scans))
+    chosen = set(subjects[:: -(-len(subjects) // _SCANS_TO_TRY)])
+    sample = [scan for scan in scans if scan.subject in chosen]
+    if source.task.needs_events and not any(EVENTS in scan.side for scan in scans):
+        fix = "Set data.events to a pattern, or to the folder of the raw BIDS data."
+        raise InputError(f"no file matches {scans[0].lacking[EVENTS]}", "task", fix)
+
+    available = _gathered(sample, lambda scan: _names(reader, scan), source.regions)
+    holder = {"timeseries": "the time series", "covariance": "the matrices"}
+    problems = []
+    for model in models:
+        try:
+            model.require_variables(available, holder.get(source.data.kind, "the study's rois"))
+        except InputError as problem:
+            problems.append(problem)
+    raise_all(problems)
+    if source.data.covariance:
+        return
+    wanted = [kind for kinds in source.task.conditions.values() for kind in kinds]
+    kinds = _gathered(sample, lambda scan: reader.plan(scan).kinds, wanted)
+    raise_all(
+        [
+            InputError(f"no event is called '{kind}'", "task.conditions", suggest(kind, kinds))
+            for kind in wanted
+            if kind not in kinds
+        ]
+    )
+    for model in models if source.has_images else models[:1]:
+        _gathered(sample, partial(_workable, reader, model), ())
+
+
+def _gathered(
+    scans: Sequence[Scan], look: Callable[[Scan], Sequence[str]], wanted: Sequence[str]
+) -> list[str]:
+    """What the scans hold, up to the first with all that is wanted. Raises if all fail."""
+    seen: dict[str, None] = {}
+    faults = []
+    for scan in scans:
+        try:
+            seen |= dict.fromkeys(look(scan))
+        except InputError as fault:
+            faults.append(fault)
+            continue
+        if seen.keys() >= set(wanted):
+            break
+    if len(faults) == len(scans):
+        raise faults[0]
+    return list(seen)
+
+
+def _names(reader: Reader, scan: Scan) -> Sequence[str]:
+    if reader.source.has_images:
+        return reader.regions.available(scan)
+    if reader.source.data.covariance:
+        return reader.matrix(scan).regions
+    series = reader.open(scan)
+    assert isinstance(series, Series)
+    return series.names
+
+
+def _workable(reader: Reader, model: Model, scan: Scan) -> Sequence[str]:
+    plan = reader.plan(scan)
+    if plan.cleaning.alters and (shortfall := plan.cleaning.shortfall()):
+        fix = "Use fewer regressors, a wider band or less censoring."
+        raise InputError(shortfall, str(scan.path), fix)
+    if reader.source.has_images:
+        faults = reader.run(plan).faults
+        raise_all(list({id(f): f for name, f in faults.items() if name in model.observed}.values()))
+    return ()
