@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from sem_core.arrays import Floats
+from sem_core.arrays import Floats, outer
 from sem_core.errors import InputError, listing
 from sem_core.estimate.fitted import Finding
 from sem_core.estimate.solutions import SAME_PATH
@@ -19,6 +19,7 @@ from sem_core.piecewise.margins_first import FEWEST_BLOCKS, fit_copula, resample
 from sem_core.piecewise.quantities import at_limits, errors, quantities, values
 from sem_core.piecewise.sample import Sample
 from sem_core.piecewise.search import Maximum, maximise
+from sem_core.piecewise.serial import row_worths
 from sem_core.piecewise.specification import Specification
 
 
@@ -131,7 +132,9 @@ class DistrictFit:
             covariance, standard_se = errors(
                 joint, theta, self.best.covariance, self.best.peak.scores
             )
-        se, standard_se = np.sqrt(covariance.diagonal() / worth), standard_se / np.sqrt(worth)
+        stretch = row_worths(joint, theta, found, self.sample) ** -0.5
+        covariance, standard_se = covariance * outer(stretch), standard_se * stretch
+        se = np.sqrt(covariance.diagonal())
         keys = [(q.lhs, q.op, q.rhs) for q in found]
         for key, remark in () if self.best.failure else at_limits(joint, theta):
             se[keys.index(key)] = standard_se[keys.index(key)] = np.nan
@@ -155,7 +158,7 @@ class DistrictFit:
             npar=0 if given else joint.size,
             logl=0.0 if given else worth * self.best.peak.value,
             estimates=estimates,
-            covariance=covariance / worth,
+            covariance=covariance,
             candidates=tuple(self.candidates),
             findings=tuple(findings),
         )

@@ -23,8 +23,8 @@ class Sample:
     """What a message calls a row."""
     size: float | None = None
     """How many independent observations the rows are worth, if not their number."""
-    effective: Callable[[Floats], float] | None = None
-    """For rows in time: the effective size behind the covariance of two columns."""
+    effective: Callable[[Floats, Floats], float] | None = None
+    """For rows in time: the effective size behind the covariance of two series."""
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))

@@ -13,6 +13,7 @@ from sem_core.piecewise.joint import Joint
 from sem_core.piecewise.margin import Margin
 from sem_core.piecewise.sample import Sample
 from sem_core.piecewise.search import Maximum
+from sem_core.piecewise.serial import leftover
 from sem_core.piecewise.specification import Specification
 
 
@@ -80,7 +81,10 @@ def _compare(claim: Independence, margin: Margin, without: Peak, sample: Sample)
     larger, peak = _extend(margin, without, sample.columns((claim.other,)))
     n = len(sample) * sample.worth
     if sample.effective and without.converged:
-        n = sample.effective(_leftovers(margin, without.theta, sample.values[claim.other]))
+        rows = margin.rows(without.theta, None, False, True)
+        n = sample.effective(
+            rows.by_density[0], leftover(sample.values[claim.other], rows.jacobian)
+        )
     ratio = 2 * max(peak.value - without.value, 0.0) / len(sample)
     df = n - larger.n_coefficients
     if not (peak.converged and without.converged) or df < 1:
@@ -92,10 +96,3 @@ def _compare(claim: Independence, margin: Margin, without: Peak, sample: Sample)
     z = -special.ndtri_exp(log_p - np.log(2)) * np.sign(peak.theta[larger.n_coefficients - 1])
     z *= np.sign(margin.link.slope(margin.predictor(without.theta)[0][:1]))[0]
     return Claim(claim.response, claim.other, claim.given, n, z, log_p)
-
-
-def _leftovers(margin: Margin, theta: Floats, other: Floats) -> Floats:
-    """The two series whose product is the claim's score: rows x 2."""
-    rows = margin.rows(theta, None, False, True)
-    basis, other = np.vstack([np.ones(len(other)), rows.jacobian]).T, other - other.mean()
-    return np.column_stack([rows.by_density[0], other - basis @ np.linalg.lstsq(basis, other)[0]])

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from sem_core.errors import InputError, listing, suggest
@@ -72,6 +72,8 @@ def specify(source: str, origin: str = "model", fixed_predictors: bool = True) -
     model = parse_model(rest, origin)
     _check_graph(model)
     _check_parameters(model)
+    # Every margin has a level of its own, whether or not the text asks for intercepts.
+    model = replace(model, parameters=tuple(row for row in model.parameters if row.op != "~1"))
     graph = MixedGraph(model)
     declared: dict[str, dict[str, Text]] = {name: {} for name in graph.order}
     for found in declarations:
@@ -111,9 +113,8 @@ def _check_parameters(model: Model) -> None:
         raise InputError(cause, f"{model.origin}, line {defined.line}", _OTHER_ESTIMATOR)
     shared = Counter(row.label for row in model.parameters if row.label and row.fixed is None)
     for row in model.parameters:
-        if row.op not in ("~", "~~"):
-            what = f"lines with the operator {row.op}"
-        elif row.fixed is not None and (row.fixed != 0 or row.is_variance):
+        removes_an_edge = row.fixed == 0 and row.op != "~1" and not row.is_variance
+        if row.fixed is not None and not removes_an_edge:
             what = f"fixed value ({row.name} is fixed at {row.fixed:g})"
         elif shared[row.label] > 1:
             what = f"equality constraint (the label '{row.label}' is shared)"

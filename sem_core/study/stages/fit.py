@@ -1,5 +1,6 @@
 """Fit: every subject of a batch at once, from repeated starts."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -8,13 +9,14 @@ import numpy as np
 
 from sem_core.arrays import Floats
 from sem_core.errors import InputError
+from sem_core.estimate.dependence import Series
 from sem_core.estimate.engine import fit_covariances
 from sem_core.estimate.fitted import Fit, FitOptions
 from sem_core.model.table import Model
 from sem_core.study import layout, store
 from sem_core.study.keys import code_key, digest
 from sem_core.study.plan import Job
-from sem_core.study.records import Case, Moments
+from sem_core.study.records import Case, Moments, Recording
 from sem_core.study.settings.fit import Fitting
 from sem_core.study.study import Study
 
@@ -24,30 +26,42 @@ class _Task:
     covariance: Floats
     n: float
     seed: int
+    runs: tuple[Series, ...]
+    """Only for the piecewise estimator, which needs more than the covariance."""
 
 
 def run(study: Study, job: Job) -> list[Case]:
     cases: list[Case] = list(store.each(job.reads("covariance")))
     settings = study.settings.fit
-    options = FitOptions(settings.estimator, starts=settings.starts, search=settings.search)
+    piecewise = settings.estimator == "piecewise"
     for name, model in study.models.items():
         tasks = {}
         for index, case in enumerate(cases):
             if case.model != name or not case.moments:
                 continue
             if (n := sample_size(case.moments, settings)) > len(model.observed):
-                tasks[index] = _Task(case.moments.covariance, n, study.seed(case.recording.subject))
+                runs = series_of(case.recording, model) if piecewise else ()
+                seed = study.seed(case.recording.subject)
+                tasks[index] = _Task(case.moments.covariance, n, seed, runs)
             else:
                 cause = f"a sample size of {n:.1f} is too small for {len(model.observed)} regions"
                 cases[index] = replace(case, fault=InputError(cause, code="too_little_data"))
-        shared = digest(code_key(), model, options)
+        text = study.model_texts[name] if piecewise else ""
+        shared = digest(code_key(), model, text, settings)
         keys = [digest(shared, task) for task in tasks.values()]
-        fits = store.cached(
-            Path(layout.CACHE, "fit"), keys, list(tasks.values()), partial(_fit, model, options)
-        )
+        compute = partial(_fit, model, text, settings)
+        fits = store.cached(Path(layout.CACHE, "fit"), keys, list(tasks.values()), compute)
         for index, fit in zip(tasks, fits, strict=True):
-            cases[index] = replace(cases[index], fit=fit)
+            if isinstance(fit, InputError):
+                cases[index] = replace(cases[index], fault=fit)
+            else:
+                cases[index] = replace(cases[index], fit=fit)
     return cases
+
+
+def series_of(recording: Recording, model: Model) -> tuple[Series, ...]:
+    """The runs behind a fit; none if the study gave covariances."""
+    return tuple(Series(run.select(model.observed), run.volumes, run.dof) for run in recording.runs)
 
 
 def sample_size(moments: Moments, settings: Fitting) -> float:
@@ -57,9 +71,29 @@ def sample_size(moments: Moments, settings: Fitting) -> float:
     return float(moments.n_effective if settings.sample_size == "effective" else moments.n_volumes)
 
 
-def _fit(model: Model, options: FitOptions, tasks: list[_Task]) -> list[Fit]:
+def _fit(
+    model: Model, text: str, settings: Fitting, tasks: list[_Task]
+) -> Sequence[Fit | InputError]:
+    if settings.estimator == "piecewise":
+        return list(_fit_piecewise(text, settings, tasks))
+    options = FitOptions(settings.estimator, starts=settings.starts, search=settings.search)
     covariances, n = (
         np.array([task.covariance for task in tasks]),
         np.array([task.n for task in tasks]),
     )
     return fit_covariances(model, covariances, n, [task.seed for task in tasks], options)
+
+
+def _fit_piecewise(text: str, settings: Fitting, tasks: list[_Task]) -> Iterator[Fit | InputError]:
+    """A value outside a family's support is one subject's bad data."""
+    from sem_core.piecewise.fitted import Options  # other studies should not pay for these
+    from sem_core.piecewise.series import fit_series
+    from sem_core.study.piecewise import study_specification
+
+    specification, options = study_specification(text), Options(starts=settings.starts)
+    autocorrelated = settings.sample_size == "effective"
+    for task in tasks:
+        try:
+            yield fit_series(specification, task.runs, task.n, options, task.seed, autocorrelated)
+        except InputError as fault:
+            yield fault
