@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import sem_core
-from sem_core.cli import check, demo, fit, identify, init, run
+from sem_core.cli import check, demo, fit, identify, init, power, run
 from sem_core.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -16,6 +16,7 @@ app.command()(check.check)
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(run.run)
 app.command()(fit.fit)
 app.command()(identify.identify)
+app.command()(power.power)
 
 
 def _version(asked: bool) -> None:

@@ -13,8 +13,8 @@ from sem_core.group.adjust import ALPHA
 from sem_core.report.content import Analysis, Content
 
 # Okabe and Ito's, which colour-blind readers can tell apart
-_COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_STYLE: Any = {
+COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+STYLE: Any = {
     "text.parse_math": False,
     "svg.hashsalt": "fmri-sem",
     "font.size": 9,
@@ -25,7 +25,7 @@ _STYLE: Any = {
 
 def svg(draw: Callable[[Content, Analysis], Figure], content: Content, analysis: Analysis) -> bytes:
     """Draw a figure. Users' names are never read as mathematics."""
-    with mpl.rc_context(_STYLE):
+    with mpl.rc_context(STYLE):
         buffer = io.BytesIO()
         draw(content, analysis).savefig(
             buffer, format="svg", bbox_inches="tight", metadata={"Date": None}
@@ -103,7 +103,7 @@ def subjects_by_group(content: Content, analysis: Analysis) -> Figure:
     rows = {(path.source, path.target): index for index, path in enumerate(analysis.model.paths)}
     width = 0.72 / len(content.groups)
     shifts = width * (np.arange(len(content.groups)) + 0.5) - 0.36
-    for group, colour, shift in zip(content.groups, cycle(_COLOURS), shifts):
+    for group, colour, shift in zip(content.groups, cycle(COLOURS), shifts):
         for status, face in (("included", colour), ("poor_fit", "none")):
             own = paths[(paths["group"] == group) & (paths["status"] == status)]
             y = np.array([rows[path] for path in zip(own["source"], own["target"], strict=True)])

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sem_core.errors import InputError, listing, raise_all, suggest
 from sem_core.study.covariates import Value, check_design, fold, read_covariates
+from sem_core.study.group_names import check_slices
 from sem_core.study.settings.study import Settings
 from sem_core.tables.records import read_records
 
@@ -31,6 +32,7 @@ def read_participants(
     paths: Sequence[Path], settings: Settings
 ) -> tuple[tuple[Participant, ...], list[str]]:
     """Everyone listed, in the tables' order, and warnings about the tables."""
+    check_slices(settings.group, {"model": [*settings.models]})
     columns = settings.participants
     rows: dict[str, tuple[str, str | None, str]] = {}
     problems = []

@@ -205,6 +205,7 @@ def test_effects_are_families_of_their_own_and_gating_is_accounted_for(tmp_path)
         ({}, {"categorical": "site"}, "list it under covariates"),
         ({}, {"permutation": {"within": "site"}}, "list it under covariates"),
         ({}, {"primary": {"contrast": "slope"}}, "must be one of: groups"),
+        ({}, {"primary": {"model": "chian"}}, "Did you mean 'chain'"),
         ({}, {"paired": {}}, "either session or condition"),
     ],
 )

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from sem_core.arrays import Bools, Floats
-from sem_core.errors import InputError, listing, suggest
+from sem_core.errors import listing
 from sem_core.group.contrasts import Cohort
 from sem_core.group.design import Covariate
+from sem_core.study.columns.shared import SLICE
+from sem_core.study.group_names import check_columns, check_slices
 from sem_core.study.results import slice_columns
 from sem_core.study.study import Study
 
@@ -70,7 +72,11 @@ def rows_of(table: pd.DataFrame, keys: dict[str, str]) -> pd.DataFrame:
 
 def make_slices(study: Study, subjects: pd.DataFrame, estimates: pd.DataFrame) -> list[Slice]:
     """``estimates`` holds the rows of paths.tsv, as ``direct`` effects, and of effects.tsv."""
-    keys, slices = slice_columns(study), []
+    keys, slices, group = slice_columns(study), [], study.settings.group
+    check_slices(
+        group, {name: [*subjects[name].unique()] if name in keys else [] for name in SLICE}
+    )
+    check_columns(group, [*subjects, *(name for p in study.participants for name in p.values)])
     for analysis in subjects[keys].drop_duplicates().to_dict("records"):
         people, own = rows_of(subjects, analysis), rows_of(estimates, analysis)
         # Sorted, so that permutations do not depend on the order of the participants table.
@@ -86,18 +92,10 @@ def primary_slice(study: Study, slices: list[Slice]) -> Slice:
     group = study.settings.group
     if group.primary_contrast != "slope":
         slices = [each for each in slices if each.paired == (group.primary_contrast != "groups")]
-    for column in ("model", "session", "condition"):
+    for column in SLICE:
         if wanted := getattr(group.primary, column):
-            _require(slices, column, wanted, f"group.primary.{column}")
             slices = [each for each in slices if each.keys[column] == wanted]
     return slices[0]
-
-
-def _require(slices: list[Slice], column: str, name: str, key: str) -> None:
-    known = [each.keys[column] for each in slices if column in each.keys]
-    if name not in known:
-        fix = suggest(name, known) or f"It has no {column}s at all: remove the key."
-        raise InputError(f"the study has no {column} '{name}'", key, fix)
 
 
 def _cohort(study: Study, people: pd.DataFrame) -> Cohort:
@@ -107,9 +105,6 @@ def _cohort(study: Study, people: pd.DataFrame) -> Cohort:
     def column(name: str) -> Covariate:
         if name in listed[people.index[0]]:
             return Covariate(name, np.array([listed[subject][name] for subject in people.index]))
-        if name not in people:
-            fix = "Add it to the participants table, or give data that it can be measured from."
-            raise InputError(f"subjects.tsv has no column '{name}' in this study", "group", fix)
         return Covariate(name, people[name].to_numpy(float))
 
     return Cohort(
@@ -141,8 +136,6 @@ def _differences(study: Study, slices: list[Slice]) -> Iterator[Slice]:
     if not (paired := study.settings.group.paired):
         return
     column, (first, second) = paired.column, paired.levels
-    for level in paired.levels:
-        _require(slices, column, level, f"group.paired.{column}")
     listed = next(person.values for person in study.participants if person.compared)
     for a in (each for each in slices if each.keys[column] == first):
         b = next(each for each in slices if each.keys == a.keys | {column: second})

@@ -1,0 +1,107 @@
+"""Power: draw studies from two pools of fitted subjects, and count those that find the path."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from sem_core.arrays import Floats
+from sem_core.estimate.gates import GateOptions
+from sem_core.group.adjust import Adjustment, adjust
+from sem_core.group.design import MIN_GROUP, group_design
+from sem_core.group.linear import robust
+from sem_core.study.power.pool import Pool, simulate_pool
+from sem_core.study.power.population import Population
+
+_STUDIES = 4000
+_CELLS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Question:
+    """What is to be found, and how it is looked for."""
+
+    patients: Population
+    controls: Population
+    path: int
+    """Among the model's paths."""
+    alpha: float
+    adjustment: Adjustment | None
+    gates: GateOptions
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One design."""
+
+    subjects: int
+    """Recruited in each group, before any exclusion."""
+    volumes: int
+    power: float
+    """In the gated sample."""
+    power_se: float
+    power_all: float
+    included: float
+    """The share of subjects who pass every gate."""
+
+
+def power_at(
+    question: Question, subjects: Sequence[int], volumes: int, size: int, seed: int
+) -> Iterator[Cell]:
+    """The designs with this many volumes, from pools of ``size`` subjects a group.
+
+    Both pools get the same random draws, so their means differ by the planted effect and not by
+    luck, which every study drawn from them would share.
+    """
+    pools = [
+        simulate_pool(group, size, volumes, question.gates, seed)
+        for group in (question.patients, question.controls)
+    ]
+    included = float(np.mean([pool.included for pool in pools]))
+    for n in subjects:
+        power = []
+        for sample in ("gated", "all"):
+            p = draw_studies(pools, (n, n), sample, _STUDIES, np.random.default_rng([seed, n]))
+            p = adjust(p, question.adjustment) if question.adjustment else p
+            power.append(float((p[:, question.path] < question.alpha).mean()))
+        level = question.alpha / p.shape[1] if question.adjustment else question.alpha
+        error = _error(power[0], level, size * included)
+        yield Cell(n, volumes, power[0], error, power[1], included)
+
+
+def draw_studies(
+    pools: Sequence[Pool], sizes: Sequence[int], sample: str, studies: int, rng: np.random.Generator
+) -> Floats:
+    """Studies x paths of Welch's p-values; NaN where too few subjects were left to test."""
+    members = [pool.values[pool.sample(sample)] for pool in pools]
+    shares = [pool.sample(sample).mean() for pool in pools]
+    kept = rng.binomial(sizes, shares, (studies, 2))
+    p = np.full((studies, members[0].shape[1]), np.nan)
+    for counts in np.unique(kept[kept.min(axis=1) >= MIN_GROUP], axis=0):
+        design = group_design(np.repeat([0, 1], counts), np.array([1.0, -1]))
+        alike = np.flatnonzero((kept == counts).all(axis=1))
+        for batch in np.array_split(alike, 1 + len(alike) * counts.sum() * p.shape[1] // _CELLS):
+            values = np.concatenate(
+                [rng.choice(own, (n, len(batch))) for own, n in zip(members, counts, strict=True)]
+            )
+            with np.errstate(all="ignore"):  # a subject drawn twice can leave nothing to vary
+                found = robust(design, values.reshape(len(values), -1)).p
+            p[batch] = found.reshape(len(batch), p.shape[1])
+    return p
+
+
+def smallest_sufficient(cells: Sequence[Cell], target: float) -> Cell | None:
+    """The design with the fewest subjects that reaches the target, then the fewest volumes."""
+    enough = (cell for cell in cells if cell.power >= target)
+    return min(enough, key=lambda cell: (cell.subjects, cell.volumes), default=None)
+
+
+def _error(power: float, alpha: float, pool: float) -> float:
+    """From the finite number of studies, and of subjects who give the path's spread."""
+    if not 0 < power < 1:
+        return 0.0
+    normal = NormalDist()
+    z = normal.inv_cdf(power)
+    from_pool = normal.pdf(z) * (z - normal.inv_cdf(alpha / 2)) / np.sqrt(2 * pool)
+    return float(np.hypot(from_pool, np.sqrt(power * (1 - power) / _STUDIES)))
