@@ -17,8 +17,6 @@ from sem_core.tables.records import Records
 
 Value = float | str
 
-MEASURED = (*(name for name in fits.SUBJECTS if name not in shared.TEXT), "mean_fd", "kept_volumes")
-"""The columns of subjects.tsv that can be covariates too."""
 _MISSING_CODES = (-9999, -999, -99, 999, 9999)
 _UNBALANCED = 1.25
 _NEARLY_CONFOUNDED = 5
@@ -29,6 +27,14 @@ def fold(category: str) -> str:
     """One spelling for ``Control`` and ``control``, and for the codes ``1`` and ``1.0``."""
     whole = category.removesuffix(".0")
     return whole if whole.isdigit() else " ".join(category.casefold().split())
+
+
+def measured(settings: Settings) -> list[str]:
+    """The columns of subjects.tsv that can be covariates too."""
+    names = [name for name in fits.SUBJECTS if name not in shared.TEXT]
+    if not settings.data.covariance:
+        names += ["kept_volumes", "kept_share", "temporal_dof"]
+    return [*names, "mean_fd"] if settings.data.has_confounds else names
 
 
 def read_covariates(
@@ -47,10 +53,13 @@ def read_covariates(
                 problems.append(problem)
                 continue
             warnings += _remarks(found[-1], settings)
-        elif name not in MEASURED:
+        elif name not in measured(settings):
             cause = f"{key} names '{name}', but there is no such column here or in subjects.tsv"
             where = listing(table.path for table in tables)
-            problems.append(InputError(cause, where, suggest(name, [*available, *MEASURED])))
+            fix = suggest(name, [*available, *measured(settings)])
+            if name == "mean_fd":
+                fix = "It is measured only when the data come with confounds."
+            problems.append(InputError(cause, where, fix))
         elif name in group.categories:
             problems.append(InputError(f"'{name}' is a measurement, not a category", key))
     raise_all(problems)
@@ -155,7 +164,7 @@ def _is_number(text: str | None) -> bool:
 
 def _remarks(covariate: Covariate, settings: Settings) -> Iterator[str]:
     name, sizes = covariate.name, Counter(covariate.values[covariate.known].tolist())
-    if name in MEASURED:
+    if name in measured(settings):
         yield f"'{name}' is taken from the participants table, and not from subjects.tsv."
     if len(sizes) == 1:
         yield f"'{name}' is the same for everyone, and so explains nothing."

@@ -32,7 +32,7 @@ def read_participants(
     paths: Sequence[Path], settings: Settings
 ) -> tuple[tuple[Participant, ...], list[str]]:
     """Everyone listed, in the tables' order, and warnings about the tables."""
-    check_slices(settings.group, {"model": [*settings.models]})
+    check_slices(settings.group, {"model": settings.models, "condition": settings.task.conditions})
     columns = settings.participants
     rows: dict[str, tuple[str, str | None, str]] = {}
     problems = []

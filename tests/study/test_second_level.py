@@ -16,7 +16,7 @@ from sem_core.study.study import load_study
 from tests.support import draw, edit_study, run_stages, table, write_study
 
 TWO = ["Patient", "Control"]
-LENIENT = {"cutoffs": {"srmr": 0.12, "rmsea": 0.3}}
+LENIENT = {"cutoffs": {"srmr": 0.12, "rmsea": 0.3}, "draws": 0}
 
 
 def study_with(folder, columns, subjects=12, **group):
@@ -152,6 +152,23 @@ def test_paired_sessions_and_their_interaction_with_group(tmp_path):
         )
 
 
+def test_paired_conditions_of_a_task(tmp_path):
+    study = study_with(tmp_path, {}, paired={"condition": ["task", "rest"]}, tests="weighted")
+    (tmp_path / "events").mkdir()
+    for number in range(12):
+        halves = [{"AB": strength, "BC": 0.4, "CD": 0.4} for strength in (0.2, 0.7)]
+        series = pd.concat([draw(own, "ABCD", 150, 2 * number + i) for i, own in enumerate(halves)])
+        series.to_csv(tmp_path / "series" / f"s{number:02}.tsv", sep="\t", index=False)
+        events = "onset\tduration\ttrial_type\n0\t150\trest\n150\t150\ttask\n"
+        (tmp_path / "events" / f"s{number:02}.tsv").write_text(events)
+    data = {"timeseries": "series/{subject}.tsv", "events": "events/{subject}.tsv", "tr": 1}
+    edit_study(study, data=data, task={"conditions": ["rest", "task"], "delay": 0})
+    tests = table(run_stages(study) / "group_tests.tsv").query("sample == 'all' and scale == 'raw'")
+    change = tests.query("condition == 'task - rest' and contrast == 'change'")
+    assert list(change["difference"]) == approx([0.5, 0, 0], abs=0.08)
+    assert list(change["p_adjusted"] < 0.01) == [True, False, False]
+
+
 def test_effects_are_families_of_their_own_and_gating_is_accounted_for(tmp_path):
     study = study_with(tmp_path, {}, 20)
     results = run_stages(study)
@@ -206,6 +223,8 @@ def test_effects_are_families_of_their_own_and_gating_is_accounted_for(tmp_path)
         ({}, {"permutation": {"within": "site"}}, "list it under covariates"),
         ({}, {"primary": {"contrast": "slope"}}, "must be one of: groups"),
         ({}, {"primary": {"model": "chian"}}, "Did you mean 'chain'"),
+        ({}, {"covariates": "mean_fd"}, "only when the data come with confounds"),
+        ({}, {"paired": {"condition": ["task", "rest"]}}, "no condition 'task'"),
         ({}, {"paired": {}}, "either session or condition"),
     ],
 )

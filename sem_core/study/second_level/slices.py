@@ -136,7 +136,6 @@ def _differences(study: Study, slices: list[Slice]) -> Iterator[Slice]:
     if not (paired := study.settings.group.paired):
         return
     column, (first, second) = paired.column, paired.levels
-    listed = next(person.values for person in study.participants if person.compared)
     for a in (each for each in slices if each.keys[column] == first):
         b = next(each for each in slices if each.keys == a.keys | {column: second})
         statuses = pd.concat([a.subjects["status"], b.subjects["status"]], axis=1)
@@ -146,15 +145,8 @@ def _differences(study: Study, slices: list[Slice]) -> Iterator[Slice]:
             ["included", "poor_fit", "incomplete_pair"],
             "invalid",
         )
-        # What was measured twice, like motion, enters as its own change; and the mean change
-        # in a path is taken where that is zero.
-        covariates, predictors = (
-            tuple(
-                x if x.name in listed else Covariate(x.name, x.values - y.values, centred=False)
-                for x, y in zip(getattr(a.cohort, role), getattr(b.cohort, role), strict=True)
-            )
-            for role in ("covariates", "predictors")
-        )
+        covariates = tuple(map(_change, a.cohort.covariates, b.cohort.covariates))
+        predictors = tuple(map(_change, a.cohort.predictors, b.cohort.predictors))
         yield Slice(
             a.keys | {column: paired.label},
             a.subjects[["group"]].assign(status=status),
@@ -165,3 +157,13 @@ def _differences(study: Study, slices: list[Slice]) -> Iterator[Slice]:
             ],
             paired=True,
         )
+
+
+def _change(first: Covariate, second: Covariate) -> Covariate:
+    """What was measured twice, like motion in two sessions, enters as its own change.
+
+    The mean change in a path is then taken where that change is zero.
+    """
+    if first.categorical or not np.nan_to_num(change := first.values - second.values).any():
+        return first
+    return Covariate(first.name, change, centred=False)
