@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from sem_core.errors import InputError
 
 if TYPE_CHECKING:
-    from sem_core.estimate.api import fit, fit_many
+    from sem_core.estimate.api import compare, correlations, fit, fit_many
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "fit", "fit_many"]
+__all__ = ["InputError", "compare", "correlations", "fit", "fit_many"]
 
 # Imported on first use: every workflow job imports this package, and few need the engine.
-_LAZY = {"fit": "sem_core.estimate.api", "fit_many": "sem_core.estimate.api"}
+_LAZY = dict.fromkeys(("compare", "correlations", "fit", "fit_many"), "sem_core.estimate.api")
 
 
 def __getattr__(name: str) -> Any:

@@ -5,6 +5,8 @@ point stop a whole batch. The routines underneath it mark that matrix with NaN i
 Each matrix is handled alone, so its result never depends on its neighbours.
 """
 
+import math
+
 import numpy as np
 from numpy.linalg import _umath_linalg as _lapack
 from numpy.typing import NDArray
@@ -26,10 +28,14 @@ def solve(matrices: Floats, vectors: Floats) -> Floats:
         return _lapack.solve1(matrices, vectors, signature="dd->d")
 
 
-def log_determinant(matrices: Floats) -> Floats:
-    """Log-determinant of each symmetric matrix; NaN unless it is positive definite."""
+def log_determinant(matrices: Floats, weights: Floats | None = None) -> Floats:
+    """Log-determinant of each symmetric matrix; NaN unless it is positive definite.
+
+    ``weights``, one a row, give the weighted sum over the blocks of a block-diagonal matrix.
+    """
     with np.errstate(all="ignore"):
-        return 2 * total(np.log(diagonal(_lapack.cholesky_lo(matrices, signature="d->d"))))
+        pivots = np.log(diagonal(_lapack.cholesky_lo(matrices, signature="d->d")))
+    return 2 * total(pivots if weights is None else pivots * weights)
 
 
 def diagonal(matrices: Floats) -> Floats:
@@ -37,10 +43,15 @@ def diagonal(matrices: Floats) -> Floats:
     return np.einsum("...ii->...i", matrices)
 
 
+def product(matrices: Floats, vectors: Floats) -> Floats:
+    """Each matrix times its vector."""
+    return total(matrices * vectors[..., None, :])
+
+
 def total(values: Floats, axes: int = 1) -> Floats:
     """Sum over the last ``axes`` axes, in an order that the size of the stack cannot change."""
     lead, tail = values.shape[: values.ndim - axes], values.shape[values.ndim - axes :]
-    return np.ascontiguousarray(values).reshape(*lead, int(np.prod(tail))).sum(axis=-1)
+    return np.ascontiguousarray(values).reshape(*lead, math.prod(tail)).sum(axis=-1)
 
 
 def outer(vectors: Floats) -> Floats:

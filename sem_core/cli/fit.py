@@ -1,80 +1,105 @@
 """``fmri-sem fit``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 from sem_core.cli.arguments import AsJson, ModelFile
 from sem_core.errors import InputError
 
-if TYPE_CHECKING:
-    import pandas as pd
 
-    from sem_core.model.table import Model
+def _option(panel: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel=panel)
+
+
+_SAMPLE, _MODEL, _METHOD, _OUTPUT = "Sample", "Model", "Method", "Output"
+_Repeated = list[str] | None
 
 
 def fit(
     model: ModelFile,
-    data: Annotated[
-        Path | None, typer.Option(help="A table with one named column a variable.")
+    data: Annotated[Path | None, _option(_SAMPLE, "A table, one named column a variable.")] = None,
+    cov: Annotated[Path | None, _option(_SAMPLE, "A covariance, whole or one triangle.")] = None,
+    moments: Annotated[Path | None, _option(_SAMPLE, "Raw moments, with an Intercept.")] = None,
+    n: Annotated[float | None, _option(_SAMPLE, "The size behind a matrix.", "--n")] = None,
+    ordered: Annotated[
+        _Repeated, _option(_SAMPLE, "Ordinal columns: A,B or, for text, A,B=low,mid,high.")
     ] = None,
-    cov: Annotated[
-        Path | None, typer.Option(help="A covariance matrix, whole or one triangle.")
+    group: Annotated[str | None, _option(_SAMPLE, "The column that holds the groups.")] = None,
+    equal: Annotated[_Repeated, _option(_MODEL, "What groups share: loadings,intercepts…")] = None,
+    unequal: Annotated[_Repeated, _option(_MODEL, "A parameter that --equal spares.")] = None,
+    intercepts: Annotated[bool, _option(_MODEL, "Model the means too.", "--intercepts")] = False,
+    fixed_x: Annotated[_Repeated, _option(_MODEL, "Variables to take as given: A,B.")] = None,
+    random_x: Annotated[
+        bool, _option(_MODEL, "Estimate predictors' moments.", "--random-x")
+    ] = False,
+    instruments: Annotated[str | None, _option(_MODEL, "For 2SLS: 'G + log(T)'.")] = None,
+    estimator: Annotated[str, _option(_METHOD, "ml, gls, uls, fiml or 2sls.")] = "ml",
+    likelihood: Annotated[str, _option(_METHOD, "normal (as lavaan) or wishart (Mx).")] = "normal",
+    errors: Annotated[str | None, _option(_METHOD, "expected, observed or robust.")] = None,
+    starts: Annotated[int, _option(_METHOD, "How many starting points to try.")] = 20,
+    seed: Annotated[int, _option(_METHOD, "The seed of the starts and the bootstrap.")] = 0,
+    search: Annotated[str, _option(_METHOD, "starts, or annealing from each start.")] = "starts",
+    bootstrap: Annotated[int | None, _option(_OUTPUT, "How many replicates to draw.")] = None,
+    block: Annotated[int, _option(_OUTPUT, "The rows that the bootstrap keeps together.")] = 1,
+    interval: Annotated[str, _option(_OUTPUT, "percentile, normal or bca.")] = "percentile",
+    show: Annotated[
+        _Repeated, _option(_OUTPUT, "Any of: effects, modifications, residuals, r2.")
     ] = None,
-    n: Annotated[float | None, typer.Option("--n", help="The sample size behind --cov.")] = None,
-    estimator: Annotated[str, typer.Option(help="ml, gls or uls.")] = "ml",
-    likelihood: Annotated[
-        str, typer.Option(help="normal (as lavaan) or wishart (as Mx).")
-    ] = "normal",
-    starts: Annotated[int, typer.Option(help="How many starting points to try.")] = 20,
-    seed: Annotated[int, typer.Option(help="The seed of the random starts.")] = 0,
-    search: Annotated[str, typer.Option(help="starts, or annealing from each start.")] = "starts",
+    against: Annotated[Path | None, _option(_OUTPUT, "A nested model to test against.")] = None,
+    diagram: Annotated[Path | None, _option(_OUTPUT, "A .svg or .dot file to draw.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit one model to a table of data or to a covariance matrix."""
-    from sem_core.estimate.api import fit_model, fit_options
-    from sem_core.model.syntax import parse_model
+    from sem_core.cli import fit_input, fit_output
+    from sem_core.estimate.api import answer, compare
+    from sem_core.estimate.request import Request
     from sem_core.tables.files import read_text
-    from sem_core.tables.write import json_text
 
-    if (data is None) == (cov is None) or (cov is None) != (n is None):
+    files = [path for path in (data, cov, moments) if path]
+    if len(files) != 1 or (data is None) == (n is None):
         raise InputError("give either --data FILE, or --cov FILE with --n N")
-    options = fit_options(estimator, likelihood, starts, seed, search)
-    parsed = parse_model(read_text(model), str(model))
-    frames = (data and _read_data(data, parsed), cov and _read_covariance(cov, parsed))
-    try:
-        result = fit_model(parsed, *frames, n, options, seed)
-    except InputError as error:
-        raise InputError(error.cause, error.where or str(data or cov), error.fix) from None
-    if as_json:
-        fields = {"status": result.status, "reasons": result.reasons, "notes": result.notes}
-        print(
-            json_text(
-                fields
-                | {"indices": result.indices, "parameters": result.parameters.to_dict("records")}
-            ),
-            end="",
+    if fixed_x and random_x:
+        raise InputError("give --fixed-x or --random-x, not both")
+    if bootstrap is None and (block, interval) != (1, "percentile"):
+        raise InputError("--block and --interval need --bootstrap N")
+    wanted = fit_output.check_choices(fit_input.split(show), interval)
+
+    def fitted(path: Path) -> Any:
+        request = Request(
+            read_text(path),
+            str(path),
+            n=n,
+            estimator=estimator,
+            likelihood=likelihood,
+            errors=errors,
+            intercepts=intercepts,
+            fixed_x=fit_input.split(fixed_x) or not random_x,
+            group=group,
+            equal=fit_input.split(equal),
+            unequal=tuple(unequal or ()),
+            ordered=fit_input.orders(ordered),
+            instruments=instruments,
+            starts=starts,
+            seed=seed,
+            search=search,
         )
-    else:
-        print(result.summary())
+        request = fit_input.with_sample(request, data, cov, moments)
+        try:
+            return answer(request)
+        except InputError as error:
+            raise InputError(error.cause, error.where or str(files[0]), error.fix) from None
 
-
-def _read_data(path: Path, model: "Model") -> "pd.DataFrame":
-    import pandas as pd
-
-    from sem_core.tables.records import read_records
-
-    table = read_records(path, model.observed)
-    model.require_variables(list(table.columns), str(path))
-    return pd.DataFrame(table.matrix(model.observed), columns=list(model.observed))
-
-
-def _read_covariance(path: Path, model: "Model") -> "pd.DataFrame":
-    import pandas as pd
-
-    from sem_core.tables.matrices import read_matrix
-
-    values, names = read_matrix(path, model.observed)
-    model.require_variables(names, str(path))
-    return pd.DataFrame(values, columns=list(names))
+    result = fitted(model)
+    tables = fit_output.diagnostics(result, wanted)
+    if against:
+        tables["comparison"] = compare(result, fitted(against)).reset_index()
+    if bootstrap is not None:
+        tables |= fit_output.bootstrap(result, bootstrap, block, seed, interval)
+    if diagram:
+        fit_output.method(result, "diagram")(diagram)
+    print(
+        fit_output.as_json(result, tables) if as_json else fit_output.as_text(result, tables),
+        end="",
+    )

@@ -1,51 +1,129 @@
-"""``fit`` and ``fit_many``: check what the user passed, then call the engine."""
+"""The library's functions: check what the user passed, then call an estimator."""
 
-import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from numbers import Integral
-from typing import Any, get_args
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sem_core.arrays import Floats
 from sem_core.errors import InputError, listing
-from sem_core.estimate.discrepancy import FitFunction
-from sem_core.estimate.engine import fit_covariances
-from sem_core.estimate.fitted import FitOptions, Likelihood, Search
-from sem_core.estimate.moments import check_covariance, complete_triangle, pooled_covariance
+from sem_core.estimate import frames
+from sem_core.estimate.diagnostics.nested import likelihood_ratio_tests
+from sem_core.estimate.diagnostics.robust import satorra_bentler
+from sem_core.estimate.engine import fit_covariances, fit_samples
+from sem_core.estimate.fitted import Finding
+from sem_core.estimate.moments import require_varying
+from sem_core.estimate.observations import Ordinal
+from sem_core.estimate.options import choose, fit_options
+from sem_core.estimate.ordinal.matrix import Correlations, describe, variables_of
+from sem_core.estimate.request import Covariance, Names, Request, prepare
 from sem_core.estimate.result import Result
+from sem_core.estimate.two_stage.system import TwoStageResult, f_tests, fit_two_stage
 from sem_core.model.syntax import parse_model
-from sem_core.model.table import Model
 
-MAX_STARTS = 10_000
+Errors = Literal["expected", "observed", "robust"]
 
 
 def fit(
     model_text: str,
     data: pd.DataFrame | None = None,
     *,
-    cov: pd.DataFrame | None = None,
-    n: float | None = None,
+    cov: Covariance | None = None,
+    mean: Any = None,
+    moments: pd.DataFrame | None = None,
+    n: float | Mapping[str, float] | None = None,
     estimator: str = "ml",
     likelihood: str = "normal",
+    errors: str | None = None,
+    intercepts: bool = False,
+    fixed_x: bool | Names = True,
+    group: str | None = None,
+    equal: Names = (),
+    unequal: Names = (),
+    ordered: frames.Ordered = (),
+    instruments: Names | Mapping[str, Names] | None = None,
     starts: int = 20,
     seed: int = 0,
     search: str = "starts",
-) -> Result:
-    """Fit a model, in arrows or lavaan syntax, to ``data`` or to ``cov`` with its ``n``.
+) -> Any:
+    """Fit a model, in arrows or lavaan syntax, and return a ``Result``.
 
-    ``data`` has one row an observation and one named column a variable. ``cov`` is a covariance
-    with divisor N - 1 and named columns; one triangle is enough. ``estimator`` is ``ml``, ``gls``
-    or ``uls``. The ``normal`` likelihood gives lavaan's numbers, ``wishart`` those of Mx and
-    R's sem. With ``search="annealing"`` each start is a run of simulated annealing.
+    The sample is one of:
+        data: one row an observation, one named column a variable.
+        cov, n: a covariance with divisor N - 1 and named columns (one triangle is enough), and
+            perhaps ``mean``. For several groups, each is a dict by group.
+        moments, n: mean squares and products, including those of a constant named Intercept.
+        data, cov: ``cov`` is a function from a frame to its covariance, for the bootstrap.
+
+    estimator: ``ml``, ``gls``, ``uls``, ``fiml`` for missing values, or ``2sls``.
+    likelihood: ``normal`` gives lavaan's numbers, ``wishart`` those of Mx and R's sem.
+    errors: from the ``expected`` or ``observed`` information, or ``robust`` (Satorra-Bentler,
+        with a scaled χ²). The default is observed for FIML, robust for ordinal data, and
+        otherwise expected.
+    intercepts: model the means even if the text has no ``~ 1``.
+    fixed_x: hold lavaan's predictors at their sample moments, or none, or the named variables.
+    group: the column that tells groups apart. They share labelled parameters and the kinds in
+        ``equal`` (such as ``loadings``), other than the parameters written in ``unequal``.
+    ordered: the ordinal columns, or a dict of each one's categories from lowest to highest.
+        pandas' ordered categoricals need no mention.
+    instruments: for 2SLS, terms such as ``"G + log(T)"``, or a dict of them by outcome.
+    starts, seed, search: how many starts to try; with ``annealing`` each is an annealing run.
 
     Raises ``InputError`` for bad input. A fit that fails a gate is returned as ``invalid``.
     """
-    options = fit_options(estimator, likelihood, starts, seed, search)
-    return fit_model(_parse(model_text), data, cov, n, options, seed)
+    return answer(Request(**locals()))
+
+
+def answer(request: Request) -> Any:
+    """``fit`` for a request, by the estimator that it names."""
+    _require_text(request.model_text)
+    if not isinstance(request.estimator, str) or request.estimator not in ESTIMATORS:
+        fix = f"Choose from: {listing(ESTIMATORS)}."
+        raise InputError(f"unknown estimator '{request.estimator}'", fix=fix)
+    return ESTIMATORS[request.estimator](request)
+
+
+def _fit_moments(request: Request) -> Result:
+    """Every estimator that minimises a discrepancy."""
+    fiml = request.estimator == "fiml"
+    request.refuse(f"the estimator {request.estimator}", "instruments", *["likelihood"] * fiml)
+    function = "ml" if fiml else request.estimator
+    options = fit_options(
+        function, request.likelihood, request.starts, request.seed, request.search
+    )
+    prepared = prepare(request, options)
+
+    ordinal = isinstance(prepared.data, Ordinal)
+    errors = request.errors or ("observed" if fiml else "robust" if ordinal else "expected")
+    choose("errors", errors, Errors)
+    if errors == "robust" and function != "ml":
+        raise InputError("robust errors need the estimator ml")
+    influence = prepared.data.influence() if prepared.data and errors == "robust" else []
+    if errors == "observed":
+        options = replace(options, information="observed")
+
+    (found,) = fit_samples(prepared.model, prepared.sample, [request.seed], options)
+    notes = list(prepared.notes)
+    if influence:
+        found = satorra_bentler(found, influence)
+    if ordinal:  # the likelihood of correlations that were never observed compares nothing
+        absent = ("logl", "unrestricted.logl", "aic", "bic")
+        found = replace(found, indices={k: v for k, v in found.indices.items() if k not in absent})
+        notes += ["Only robust errors and a scaled χ² hold for them."] * (not influence)
+    found = replace(found, findings=(*found.findings, *map(Finding, notes)))
+    return Result(found, prepared.data)
+
+
+ESTIMATORS = {
+    "ml": _fit_moments,
+    "gls": _fit_moments,
+    "uls": _fit_moments,
+    "fiml": _fit_moments,
+    "2sls": fit_two_stage,
+}
+"""From an estimator's name to the function that answers a ``Request`` with it."""
 
 
 def fit_many(
@@ -66,110 +144,53 @@ def fit_many(
     result is exactly what ``fit`` gives for that subject alone.
     """
     options = fit_options(estimator, likelihood, starts, seed, search)
-    model, stack, labels = _parse(model_text), _numbers(covs, "covs"), _labels(names)
+    _require_text(model_text)
+    model, stack, labels = (
+        parse_model(model_text),
+        frames.numbers(covs, "covs"),
+        frames.labels(names),
+    )
     if stack.shape[1:] != (len(labels), len(labels)):
         expected = f"subjects x {len(labels)} x {len(labels)}, to match the names"
         raise InputError(f"its shape is {stack.shape}, but should be {expected}", "covs")
-    order = _positions(model, labels, "names")
-    checked = [_covariance(matrix, order, model, f"covs[{i}]") for i, matrix in enumerate(stack)]
-    sizes = _sample_sizes(n, len(stack))
+    order = frames.positions(model, labels, "names")
+    checked = [frames.covariance(one, order, model, f"covs[{i}]") for i, one in enumerate(stack)]
+    sizes = frames.sample_sizes(n, len(stack))
     fits = fit_covariances(model, np.array(checked), sizes, [seed] * len(stack), options)
     return [Result(one) for one in fits]
 
 
-def fit_model(
-    model: Model,
-    data: pd.DataFrame | None,
-    cov: pd.DataFrame | None,
-    n: float | None,
-    options: FitOptions,
-    seed: int,
-) -> Result:
-    """``fit`` for a model that is already parsed."""
-    if (data is None) == (cov is None) or (cov is None) != (n is None):
-        raise InputError("give either data, or a covariance together with its n")
-    frame, holder = (data, "the data") if cov is None else (cov, "the covariance")
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"{holder} must be a pandas DataFrame with named columns")
-    order = _positions(model, _labels(frame.columns), holder)
-    if n is None:
-        values = [_numbers(frame.iloc[:, i], f"column '{frame.columns[i]}'") for i in order]
-        matrix, n = pooled_covariance([np.column_stack(values)], model.observed), len(frame)
-    else:
-        matrix = _covariance(_square(frame), order, model, "")
-    return Result(fit_covariances(model, matrix[None], _sample_sizes(n, 1), [seed], options)[0])
+def compare(*results: Result | TwoStageResult) -> pd.DataFrame:
+    """Test nested models of the same data: by the likelihood ratio, or for 2SLS by F.
+
+    Models are numbered from 1 in the order given. Those that are not nested are refused.
+    """
+    fits = [result._fit for result in results if isinstance(result, Result)]
+    systems = [result for result in results if isinstance(result, TwoStageResult)]
+    if len(fits) == len(results) > 1:
+        return likelihood_ratio_tests(fits)
+    if len(systems) == len(results) == 2:
+        return f_tests(*systems)
+    raise InputError("compare takes two or more results of fit, or two results of 2SLS")
 
 
-def fit_options(estimator: Any, likelihood: Any, starts: Any, seed: Any, search: Any) -> FitOptions:
-    """Check the arguments that every way of fitting shares."""
-    choices = {
-        "estimator": (estimator, FitFunction),
-        "likelihood": (likelihood, Likelihood),
-        "search": (search, Search),
-    }
-    for name, (value, allowed) in choices.items():
-        if value not in get_args(allowed):
-            raise InputError(
-                f"unknown {name} '{value}'", fix=f"Choose from: {listing(get_args(allowed))}."
-            )
-    if not isinstance(starts, Integral) or not 1 <= int(starts) <= MAX_STARTS:
-        raise InputError(f"starts must be a whole number from 1 to {MAX_STARTS:,}, not {starts!r}")
-    if not isinstance(seed, Integral) or int(seed) < 0:
-        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
-    return FitOptions(estimator, likelihood, int(starts), search)
+def correlations(
+    data: pd.DataFrame, ordered: frames.Ordered = (), method: str = "two-step"
+) -> Correlations:
+    """Polychoric, polyserial and Pearson correlations of all columns, with errors and tests.
+
+    ``ordered`` is as in ``fit``. The ``two-step`` method takes thresholds from each variable
+    alone; ``ml`` estimates them together with each correlation.
+    """
+    choose("method", method, Literal["two-step", "ml"])
+    names = frames.column_names(data, "the data")
+    if len(names) < 2 or len(data) < 3:
+        raise InputError("correlations need at least 2 columns and 3 rows")
+    values, levels = frames.coded(data, names, ordered)
+    require_varying(values, names)
+    return describe(variables_of(values, levels), names, joint=method == "ml")
 
 
-def _parse(model_text: str) -> Model:
+def _require_text(model_text: object) -> None:
     if not isinstance(model_text, str):
         raise InputError("the model must be text", fix="For a file, pass path.read_text().")
-    return parse_model(model_text)
-
-
-def _labels(names: Iterable[object]) -> list[str]:
-    return [unicodedata.normalize("NFC", str(name)) for name in names]
-
-
-def _positions(model: Model, labels: list[str], holder: str) -> list[int]:
-    model.require_variables(labels, holder)
-    counts = Counter(labels)
-    if repeated := [name for name in model.observed if counts[name] > 1]:
-        raise InputError(f"{listing(repeated)} appears more than once in {holder}")
-    return [labels.index(name) for name in model.observed]
-
-
-def _numbers(values: Any, where: str) -> Floats:
-    try:
-        if isinstance(values, pd.Series | pd.DataFrame):
-            return values.to_numpy(dtype=float, na_value=np.nan)
-        return np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"expected numbers only ({error})", where) from None
-
-
-def _square(frame: pd.DataFrame) -> Floats:
-    """The matrix, with its rows in the order of its columns if they are named too."""
-    rows, columns = _labels(frame.index), _labels(frame.columns)
-    if len(rows) != len(columns):
-        raise InputError(f"the covariance has {len(rows)} rows but {len(columns)} columns")
-    matrix = _numbers(frame, "the covariance")
-    if sorted(rows) == sorted(columns) and len(set(rows)) == len(rows):
-        return matrix[[rows.index(name) for name in columns]]
-    if rows != columns and not pd.api.types.is_integer_dtype(frame.index):
-        raise InputError("the covariance's rows and columns have different names")
-    return matrix
-
-
-def _covariance(matrix: Floats, order: list[int], model: Model, where: str) -> Floats:
-    try:
-        return check_covariance(complete_triangle(matrix)[order][:, order], model.observed)
-    except InputError as error:
-        raise InputError(error.cause, where, error.fix, error.code) from None
-
-
-def _sample_sizes(n: ArrayLike, subjects: int) -> Floats:
-    sizes = _numbers(n, "n")
-    if sizes.shape not in ((), (subjects,)):
-        raise InputError(f"give one number, or one for each of the {subjects} subjects", "n")
-    if not (np.isfinite(sizes) & (sizes >= 2)).all():
-        raise InputError("a sample size must be at least 2", "n")
-    return np.full(subjects, sizes)

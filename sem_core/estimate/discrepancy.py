@@ -9,20 +9,41 @@ For the sample covariance S and the implied Σ, of p variables:
 With R = W (Σ - S) W, the gradient is tr(R Σ_k) and the information tr(W Σ_k W Σ_l). As each
 derivative Σ_k is u v' + v u' (see ``model.ram``), these are 2 u'Rv and
 2 [(u_k'W u_l)(v_k'W v_l) + (u_k'W v_l)(v_k'W u_l)].
+
+A mean structure adds d'W d, where d is the implied less the sample mean. Groups are weighted by
+their sizes. For incomplete data ``missing.patterns`` gives R and the curvature H by the moments,
+and the first part of the curvature by the parameters is Δ'H Δ.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
-from sem_core.arrays import Floats, Ints, diagonal, inverse, log_determinant, total
+from sem_core.arrays import Floats, Ints, diagonal, inverse, log_determinant, outer, product, total
+from sem_core.estimate.missing.patterns import Deviance
 from sem_core.estimate.optimiser import Point
 from sem_core.estimate.problem import Problem
+from sem_core.estimate.samples import side_by_side
 from sem_core.model.ram import Implied, Ram
 
 FitFunction = Literal["ml", "gls", "uls"]
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """The sample against the implied moments, before any derivative by a parameter."""
+
+    value: Floats
+    weight: Floats | None
+    """W; incomplete data have one for each pattern, in ``deviances``."""
+    residual: Floats
+    pull: Floats | None
+    """W d."""
+    deviances: Sequence[Sequence[Deviance]] = ()
+    """Points x groups."""
 
 
 @dataclass(frozen=True)
@@ -34,40 +55,57 @@ class Discrepancy:
 
     def __call__(self, theta: Floats, subjects: Ints, exact: bool = False) -> Point:
         """Value, gradient and information (the Hessian if ``exact``); NaN if Σ is indefinite."""
-        ram = self.problem.ram
-        implied = ram.implied(self.problem.values(theta, subjects))
-        value, weight, residual = self._compare(implied, subjects)
+        problem, ram = self.problem, self.problem.ram
+        implied = ram.implied(problem.values(theta, subjects))
+        found = self._compare(implied, subjects)
 
         p = ram.n_observed
         columns = np.concatenate([implied.total[:, :p], implied.covariance[:, :p]], axis=2)
         turned = np.ascontiguousarray(columns.mT)
         cells = _cells(ram)
-        by_weight = _flat(turned @ (weight @ columns))
-        by_residual = _flat(turned @ (residual @ columns))
-
+        by_residual = _flat(turned @ (found.residual @ columns))
         gradient = by_residual.take(cells.own, axis=1) * cells.gradient_weight
-        if exact and self.function == "ml":  # W moves with Σ, which adds -2 tr(W Σ_k R Σ_l)
-            curvature = cells.trace(by_weight - by_residual) - cells.trace(by_residual)
+
+        if found.weight is None:
+            curvature = np.zeros((len(theta), len(ram.free), len(ram.free)))
         else:
-            curvature = cells.trace(by_weight)
+            by_weight = _flat(turned @ (found.weight @ columns))
+            if exact and self.function == "ml":  # W moves with Σ, which adds -2 tr(W Σ_k R Σ_l)
+                curvature = cells.trace(by_weight - by_residual) - cells.trace(by_residual)
+            else:
+                curvature = cells.trace(by_weight)
         if exact:
             half = cells.second_derivative(by_residual, implied)
             curvature += half + half.mT
         curvature *= cells.information_weight
+
         if self.function == "uls":  # the trace counts each variance half as much as we want
+            assert found.weight is not None
             u, v = ram.factors(implied)
-            variances = 2 * u[:, :p] * v[:, :p] * diagonal(weight)[:, :, None]
+            variances = 2 * u[:, :p] * v[:, :p] * diagonal(found.weight)[:, :, None]
             curvature += variances.mT @ variances
+        if found.pull is not None:
+            self._add_means(gradient, curvature, implied, found, exact)
+        if found.deviances:
+            for own, delta, groups in zip(
+                curvature, ram.jacobian(implied), found.deviances, strict=True
+            ):
+                for rows, deviance in zip(np.split(delta, ram.n_groups), groups, strict=True):
+                    own += rows.T @ deviance.curvature(exact) @ rows
+        if problem.share is not None:
+            share = problem.share.take(subjects, axis=0).take(cells.in_group, axis=1)
+            gradient *= share
+            curvature *= share[:, None]
         return Point(
-            value,
-            self.problem.tie_vector(gradient, subjects),
-            self.problem.tie_matrix(curvature, subjects),
+            found.value,
+            problem.tie_vector(gradient, subjects),
+            problem.tie_matrix(curvature, subjects),
         )
 
     def value(self, theta: Floats, subjects: Ints) -> Floats:
         """The fit function alone."""
         implied = self.problem.ram.implied(self.problem.values(theta, subjects))
-        return self._compare(implied, subjects)[0]
+        return self._compare(implied, subjects).value
 
     def weight(self, sigma: Floats, subjects: Ints) -> Floats:
         """W, in the rescaled units."""
@@ -78,31 +116,76 @@ class Discrepancy:
             )
         return inverse(sigma if self.function == "ml" else self.problem.sample[subjects])
 
-    def _compare(self, implied: Implied, subjects: Ints) -> tuple[Floats, Floats, Floats]:
-        p = self.problem.ram.n_observed
-        sigma, sample = implied.covariance[:, :p, :p], self.problem.sample.take(subjects, axis=0)
-        if self.function == "ml" and self.problem.ram.is_plain:
+    def _compare(self, implied: Implied, subjects: Ints) -> _Comparison:
+        problem, ram = self.problem, self.problem.ram
+        if problem.patterns:
+            return self._compare_patterns(implied, subjects)
+        p = ram.n_observed
+        sigma = implied.covariance[:, :p, :p]
+        if self.function == "ml" and ram.is_plain:
             # Σ^-1 = (I - A)' P^-1 (I - A), which spares an inversion.
             weight = (implied.filter.mT / diagonal(implied.residual)[:, None]) @ implied.filter
         else:
             weight = self.weight(sigma, subjects)
-        misfit = sigma - sample
+        share = None if problem.share is None else problem.share.take(subjects, axis=0)
+        misfit, pull = sigma - problem.sample.take(subjects, axis=0), None
+        if implied.mean is not None and problem.mean is not None:
+            gap = implied.mean[:, :p] - problem.mean.take(subjects, axis=0)
+            pull = product(weight, gap)
+            if self.function == "ml":
+                misfit -= outer(gap) * _cells(ram).same_group
         weighted = weight @ misfit
         residual = weighted @ weight
-        log_det = log_determinant(sigma)
+        log_det = log_determinant(sigma, share)
+
         if self.function == "ml":
-            return (
-                log_det - self.problem.log_det[subjects] - total(diagonal(weighted)),
-                weight,
-                residual,
-            )
-        if self.function == "uls":
-            residual *= 1 + np.eye(p)
-        return (
-            np.where(np.isnan(log_det), np.nan, total(residual * misfit, 2) / 2),
-            weight,
-            residual,
-        )
+            base, by_variable = log_det - problem.log_det[subjects], -diagonal(weighted)
+        else:
+            if self.function == "uls":
+                residual *= 1 + np.eye(p)
+            base, by_variable = log_det * 0, total(residual * misfit) / 2  # NaN stays NaN
+            if pull is not None:
+                by_variable += pull * gap
+        value = base + total(by_variable if share is None else by_variable * share)
+        return _Comparison(value, weight, residual, pull)
+
+    def _compare_patterns(self, implied: Implied, subjects: Ints) -> _Comparison:
+        problem, blocks = self.problem, self.problem.ram.blocks
+        assert implied.mean is not None and problem.floor is not None
+        deviances = [
+            [
+                Deviance(patterns, mean[block], sigma[block, block])
+                for patterns, block in zip(problem.patterns[subject], blocks, strict=True)
+            ]
+            for subject, mean, sigma in zip(subjects, implied.mean, implied.covariance, strict=True)
+        ]
+        excess = np.array([[one.value for one in row] for row in deviances])
+        excess -= problem.floor[subjects]
+        if problem.share is not None:
+            excess *= problem.share[subjects][:, [block.start for block in blocks]]
+        residual = np.array([side_by_side([one.residual for one in row]) for row in deviances])
+        pull = np.array([np.concatenate([one.pull for one in row]) for row in deviances])
+        return _Comparison(total(excess), None, residual, pull, deviances)
+
+    def _add_means(
+        self, gradient: Floats, curvature: Floats, implied: Implied, found: _Comparison, exact: bool
+    ) -> None:
+        """Add the terms of d'W d."""
+        assert found.pull is not None
+        ram, pull = self.problem.ram, found.pull[:, None]
+        every = ram.mean_slopes(implied)
+        slopes = every[:, : ram.n_observed]
+        gradient += 2 * (pull @ slopes)[:, 0]
+        if found.weight is not None:
+            weighted = found.weight @ slopes
+            curvature += 2 * slopes.mT @ weighted
+        if exact:
+            u, v = (factor[:, : ram.n_observed] for factor in ram.factors(implied))
+            along = pull @ u
+            half = along.mT * _cells(ram).path_and_any * every.take(ram.column[ram.free], axis=1)
+            if found.weight is not None and self.function == "ml":
+                half -= (u * (pull @ v) + v * along).mT @ weighted
+            curvature += 2 * (half + half.mT)
 
 
 class _Cells:
@@ -121,6 +204,11 @@ class _Cells:
         self.source_column = column[:, None] * ram.size + column
         self.path_and_any = 1.0 * path[:, None]
         self.source_weight = np.outer(path, path) * 0.5, np.outer(path, ~path) * 1.0
+
+        group = ram.group[: ram.n_observed]
+        self.same_group = 1.0 * (group[:, None] == group)
+        self.in_group = np.searchsorted(group, ram.group[row])
+        """For each free row, an observed variable of its group."""
 
     def trace(self, products: Floats) -> Floats:
         """tr(M Σ_k M Σ_l), up to ``information_weight``."""

@@ -30,6 +30,7 @@ class Effect:
     se: float
     standardized: float
     standardized_se: float
+    group: str = ""
 
 
 def effects_of(fit: Fit) -> list[Effect]:
@@ -47,7 +48,8 @@ def effects_of(fit: Fit) -> list[Effect]:
     if not fit.evidence.spectral_radius < 1:
         numbers[layout.of_total != 0] = np.nan
     rows = zip(layout.names, numbers.tolist(), strict=True)
-    return [Effect(*names, *row) for names, row in rows] + defined_of(fit)
+    found = [Effect(*names, a, b, c, d, group) for (names, group), (a, b, c, d) in rows]
+    return found + defined_of(fit)
 
 
 def defined_of(fit: Fit) -> list[Effect]:
@@ -96,8 +98,8 @@ class _Layout:
             for source, target in np.argwhere(exists.T)
             if source != target
         ]
-        names = ram.model.variables
-        self.names = [(kind, names[source], names[target]) for kind, source, target in cells]
+        names, groups = zip(*ram.variables, strict=True)
+        self.names = [((kind, names[s], names[t]), groups[s]) for kind, s, t in cells]
         self.source, self.target = (np.array([c[k] for c in cells], dtype=int) for k in (1, 2))
         self.of_total = np.array([kind != "direct" for kind, *_ in cells], dtype=float)
         self.of_direct = np.array([{"direct": 1, "indirect": -1, "total": 0}[c[0]] for c in cells])

@@ -1,10 +1,11 @@
-"""Fit one model to a stack of covariances."""
+"""Fit one model to a stack of samples."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from sem_core.arrays import Floats, diagonal, outer
+from sem_core.arrays import Floats, diagonal, log_determinant, outer
+from sem_core.errors import InputError
 from sem_core.estimate.discrepancy import Discrepancy
 from sem_core.estimate.fitted import Evidence, Fit, FitOptions
 from sem_core.estimate.indices import chisq_per_observation, fit_indices
@@ -14,7 +15,8 @@ from sem_core.estimate.precision import (
     parameter_covariance,
     standardise,
 )
-from sem_core.estimate.problem import rescale
+from sem_core.estimate.problem import pose
+from sem_core.estimate.samples import Samples
 from sem_core.estimate.solutions import Solutions, admissible, search
 from sem_core.estimate.starts import draw_starts
 from sem_core.estimate.validity import Candidate, judge
@@ -30,15 +32,35 @@ def fit_covariances(
     model: Model, covariances: Floats, n: Floats, seeds: Sequence[int], options: FitOptions
 ) -> list[Fit]:
     """Fit subjects x p x p checked covariances (divisor N - 1), ordered as ``model.observed``."""
+    if model.has_means:
+        line = next(row.line for row in model.parameters if row.is_intercept)
+        cause = "the model has intercepts (~ 1), which covariances alone cannot estimate"
+        raise InputError(cause, f"{model.origin}, line {line}", "Remove them.")
+    if not len(covariances):
+        return []
+    sizes = options.sizes(n)
+    fitted = covariances * ((n - 1) / sizes)[:, None, None]
+    return fit_samples(model, Samples(fitted, n[:, None], sizes[:, None]), seeds, options)
+
+
+def fit_samples(
+    model: Model, samples: Samples, seeds: Sequence[int], options: FitOptions
+) -> list[Fit]:
+    """Fit checked samples of any kind: with means, groups or missing values."""
     if options.estimator != "ml":  # only the likelihood is sure to reproduce predictors' moments
         model = model.with_random_predictors()
+    if options.estimator == "uls" and (model.has_means or options.information == "observed"):
+        cause = "ULS takes no intercepts, groups or observed information"
+        raise InputError(cause, fix="Use ML or GLS.")
     ram = ram_of(model)
     if ram.df < 0:
         require_identified(model)
-    size = batch_size(ram, options.starts)
-    batches = (slice(start, start + size) for start in range(0, len(covariances), size))
+    size, everyone = batch_size(ram, options.starts), np.arange(len(samples))
+    batches = (slice(start, start + size) for start in range(0, len(samples), size))
     return [
-        fit for b in batches for fit in _fit_batch(ram, covariances[b], n[b], seeds[b], options)
+        fit
+        for b in batches
+        for fit in _fit_batch(ram, samples.take(everyone[b]), seeds[b], options)
     ]
 
 
@@ -47,54 +69,49 @@ def batch_size(ram: Ram, points: int) -> int:
     return max(1, _BATCH_CELLS // (points * max(len(ram.free), 2 * ram.size) ** 2))
 
 
-def _fit_batch(
-    ram: Ram, covariances: Floats, n: Floats, seeds: Sequence[int], options: FitOptions
-) -> list[Fit]:
-    normal = options.estimator == "ml" and options.likelihood == "normal"
-    sample = covariances * ((n - 1) / n)[:, None, None] if normal else covariances
-    discrepancy = Discrepancy(rescale(ram, sample), options.estimator)
+def _fit_batch(ram: Ram, samples: Samples, seeds: Sequence[int], options: FitOptions) -> list[Fit]:
+    discrepancy = Discrepancy(pose(ram, samples), options.estimator)
     starts = draw_starts(discrepancy.problem, seeds, options.starts)
     if options.search == "annealing":
         from sem_core.estimate.annealing import anneal  # SciPy's optimisers are slow to import
 
         starts = anneal(discrepancy, starts, seeds)
     with np.errstate(all="ignore"):
-        return _describe(
-            discrepancy, search(discrepancy, starts), sample, n, n if normal else n - 1, options
-        )
+        return _describe(discrepancy, search(discrepancy, starts), samples, options)
 
 
 def _describe(
-    discrepancy: Discrepancy,
-    found: Solutions,
-    sample: Floats,
-    n: Floats,
-    multiplier: Floats,
-    options: FitOptions,
+    discrepancy: Discrepancy, found: Solutions, samples: Samples, options: FitOptions
 ) -> list[Fit]:
     problem, ram = discrepancy.problem, discrepancy.problem.ram
     everyone, p = np.arange(len(problem)), ram.n_observed
-    values = problem.values(found.theta, everyone)
+    n, multiplier = samples.n.sum(axis=1), samples.sizes.sum(axis=1)
+    values = problem.uncentred(problem.values(found.theta, everyone))
     implied = ram.implied(values)
     information = discrepancy(found.theta, everyone).curvature
     rank = conditioning(information)
+    if options.information == "observed":
+        information = discrepancy(found.theta, everyone, exact=True).curvature
+        information[np.isnan(log_determinant(information))] = np.nan
     covariance = parameter_covariance(discrepancy, implied, information, multiplier)
+    covariance = problem.uncentred_covariance(covariance)
     covariance[rank.loose.any(axis=1) | ~found.converged] = np.nan
     standardized, slopes = standardise(ram, values, implied)
     standardized_se = delta_errors(problem.tie_vector(slopes, everyone), covariance)
     statistic = np.where(
         found.converged, chisq_per_observation(discrepancy, implied, found.value), np.nan
     )
-    indices = fit_indices(discrepancy, implied, statistic, n, multiplier)
+    indices = fit_indices(discrepancy, implied, statistic, samples)
 
     def by_row(by_parameter: Floats) -> Floats:
         return np.column_stack([by_parameter, np.full(len(problem), np.nan)])[:, ram.slot]
 
     unit = (problem.unit[:, ram.free] * problem.multiple)[:, np.searchsorted(ram.free, ram.first)]
     covariance *= outer(unit)
-    estimate = np.where((ram.slot >= 0) | ram.exogenous, values * problem.unit, ram.fixed)
+    estimate = problem.estimates(values)
     se = by_row(np.sqrt(diagonal(covariance)))
     sigma = implied.covariance[:, :p, :p] * outer(problem.scale[:, :p])
+    mean = None if implied.mean is None else (implied.mean * problem.scale)[:, :p]
     finite = np.nan_to_num(values)
     radius, proper = ram.spectral_radius(finite), admissible(ram, finite)
     spread, inflation = by_row(found.spread), by_row(rank.inflation)
@@ -126,11 +143,15 @@ def _describe(
                 standardized[i],
                 standardized_se[i],
                 covariance[i],
-                sample[i],
+                samples.covariance[i],
                 sigma[i],
                 dict(zip(indices, columns[i], strict=True)),
                 evidence,
                 judge(ram, candidate, evidence),
+                mean=None if mean is None or samples.mean is None else samples.mean[i],
+                implied_mean=None if mean is None else mean[i],
+                group_n=tuple(samples.n[i].tolist()) if ram.model.groups else (),
+                patterns=samples.patterns[i] if samples.patterns else (),
             )
         )
     return fits

@@ -1,14 +1,20 @@
 """What the engine is asked for, and what it gives back for one subject."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from sem_core.arrays import Floats
 from sem_core.estimate.discrepancy import FitFunction
+from sem_core.estimate.missing.patterns import Patterns
+from sem_core.estimate.samples import Samples
 from sem_core.model.table import Model
 
 Likelihood = Literal["normal", "wishart"]
 Search = Literal["starts", "annealing"]
+Information = Literal["expected", "observed"]
 
 
 @dataclass(frozen=True)
@@ -19,6 +25,12 @@ class FitOptions:
     likelihood: Likelihood = "normal"
     starts: int = 20
     search: Search = "starts"
+    information: Information = "expected"
+    """Which information gives the standard errors."""
+
+    def sizes(self, n: Floats) -> Floats:
+        """The divisor of the covariance that is fitted, which also turns the minimum into χ²."""
+        return n if (self.estimator, self.likelihood) == ("ml", "normal") else n - 1
 
 
 @dataclass(frozen=True)
@@ -65,7 +77,26 @@ class Fit:
     indices: dict[str, float]
     evidence: Evidence
     findings: tuple[Finding, ...]
+    mean: Floats | None = None
+    """The sample means, if the model has intercepts."""
+    implied_mean: Floats | None = None
+    group_n: tuple[float, ...] = ()
+    """With several groups, their sizes. Then moments hold the groups side by side."""
+    patterns: tuple[Patterns, ...] = ()
+    """Under FIML, each group's data. Then ``sample`` and ``mean`` are the saturated model's."""
 
     @property
     def reasons(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(found.reason for found in self.findings if found.reason))
+
+
+def samples_of(fits: Sequence[Fit]) -> Samples:
+    """The data behind several fits of one model."""
+    n = np.array([fit.group_n or [fit.n] for fit in fits])
+    return Samples(
+        np.array([fit.sample for fit in fits]),
+        n,
+        fits[0].options.sizes(n),
+        None if fits[0].mean is None else np.array([fit.mean for fit in fits]),
+        tuple(fit.patterns for fit in fits if fit.patterns),
+    )

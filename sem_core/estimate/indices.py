@@ -3,10 +3,24 @@
 import numpy as np
 from scipy import special
 
-from sem_core.arrays import Floats, diagonal, inverse, log_determinant, outer, solve, total
+from sem_core.arrays import (
+    Bools,
+    Floats,
+    diagonal,
+    inverse,
+    log_determinant,
+    outer,
+    product,
+    solve,
+    total,
+)
 from sem_core.estimate.discrepancy import Discrepancy
+from sem_core.estimate.missing.patterns import Deviance
+from sem_core.estimate.missing.saturated import baseline_moments
 from sem_core.estimate.precision import moment_covariance
-from sem_core.model.ram import Implied
+from sem_core.estimate.problem import Problem
+from sem_core.estimate.samples import Samples
+from sem_core.model.ram import Implied, Ram
 
 _NEED_DF = (
     "pvalue",
@@ -52,20 +66,20 @@ def chisq_per_observation(discrepancy: Discrepancy, implied: Implied, value: Flo
 
 
 def fit_indices(
-    discrepancy: Discrepancy, implied: Implied, statistic: Floats, n: Floats, multiplier: Floats
+    discrepancy: Discrepancy, implied: Implied, statistic: Floats, samples: Samples
 ) -> dict[str, Floats]:
-    """Every index for each subject. ``multiplier`` is N, or N - 1 under the Wishart likelihood."""
+    """Every index for each subject, from ``chisq_per_observation``."""
     problem, ram = discrepancy.problem, discrepancy.problem.ram
-    p, df, each = ram.n_observed, ram.df, np.ones(len(problem))
-    sigma = implied.covariance[:, :p, :p]
+    df, each = ram.df, np.ones(len(problem))
+    n, multiplier = total(samples.n), total(samples.sizes)
+    a_group = multiplier / ram.n_groups  # Steiger's (1998) correction of RMSEA
     chisq = multiplier * statistic
-    baseline, baseline_df = _baseline(discrepancy)
-    baseline = multiplier * baseline
+    baseline, baseline_df = _baseline(discrepancy, samples.sizes)
 
     with np.errstate(all="ignore"):
         excess = (chisq - df).clip(0)
         worst = np.maximum(excess, baseline - baseline_df)
-        gfi = _gfi(discrepancy, sigma)
+        root, gfi = _absolute_fit(discrepancy, implied, samples.n)
         indices = {
             "npar": each * ram.n_free,
             "ntotal": n,
@@ -77,18 +91,18 @@ def fit_indices(
             "baseline.df": each * baseline_df,
             "cfi": 1 - np.where(worst == 0, 0, excess / worst),
             "tli": 1 - (chisq / df - 1) / (baseline / baseline_df - 1),
-            "rmsea": rmsea(chisq, df, multiplier),
-            "rmsea.ci.lower": np.sqrt(_noncentrality(chisq, df, 0.95) / (df * multiplier)),
-            "rmsea.ci.upper": np.sqrt(_noncentrality(chisq, df, 0.05) / (df * multiplier)),
-            "rmsea.pvalue": 1 - special.chndtr(chisq, df, multiplier * df * 0.05**2),
-            "srmr": srmr(problem.sample, sigma),
+            "rmsea": rmsea(chisq, df, a_group),
+            "rmsea.ci.lower": np.sqrt(_noncentrality(chisq, df, 0.95) / (df * a_group)),
+            "rmsea.ci.upper": np.sqrt(_noncentrality(chisq, df, 0.05) / (df * a_group)),
+            "rmsea.pvalue": 1 - special.chndtr(chisq, df, a_group * df * 0.05**2),
+            "srmr": root,
             "gfi": gfi,
-            "agfi": 1 - (1 - gfi) * (p * (p + 1) / 2) / df,
+            "agfi": 1 - (1 - gfi) * ram.n_moments / df,
         }
     if df == 0:
         indices |= dict.fromkeys(_NEED_DF, each * np.nan)
     if discrepancy.function == "ml":
-        saturated = _saturated_log_likelihood(discrepancy, n)
+        saturated = _saturated_log_likelihood(problem, samples.n)
         logl = saturated - n * statistic / 2
         indices |= {
             "logl": logl,
@@ -107,39 +121,70 @@ def _noncentrality(chisq: Floats, df: int, probability: float) -> Floats:
     return found
 
 
-def _gfi(discrepancy: Discrepancy, sigma: Floats) -> Floats:
-    sample = discrepancy.problem.sample
-    weight = discrepancy.weight(sigma, np.arange(len(sample)))
-    cells = 1 + np.eye(sample.shape[1]) * (discrepancy.function == "uls")
-    ram = discrepancy.problem.ram
-    modelled = (
-        ram.residuals(ram.exogenous[None].astype(float))[0, : ram.n_observed, : ram.n_observed] == 0
-    )
-    parts = (sample - sigma, sample * modelled)
-    misfit, whole = (total(weight @ part @ weight * part * cells, 2) for part in parts)
-    return 1 - misfit / whole
-
-
-def _baseline(discrepancy: Discrepancy) -> tuple[Floats, int]:
-    """χ²/N and df of the model in which nothing covaries but the exogenous predictors."""
+def _absolute_fit(discrepancy: Discrepancy, implied: Implied, n: Floats) -> tuple[Floats, Floats]:
+    """SRMR and GFI. They count the means if the model has any, and average over groups."""
     problem, ram = discrepancy.problem, discrepancy.problem.ram
+    whole = implied.covariance[:, : ram.n_observed, : ram.n_observed]
+    weights = discrepancy.weight(whole, np.arange(len(problem)))
+    modelled = ram.residuals(ram.exogenous[None].astype(float))[0] == 0
+    p, by_group = len(ram.model.observed), []
+    cells = 1 + np.eye(p) * (discrepancy.function == "uls")
+    for block in ram.blocks:
+        sample, sigma, weight = (m[:, block, block] for m in (problem.sample, whole, weights))
+        parts = (sample - sigma, sample * modelled[block, block])
+        misfit, size = (total(weight @ part @ weight * part * cells, 2) for part in parts)
+        root = srmr(sample, sigma)
+        if implied.mean is not None:
+            assert problem.mean is not None and problem.origin is not None
+            mean = problem.mean[:, block] + problem.origin[:, block]
+            gap, mean = mean - implied.mean[:, block], mean * modelled.diagonal()[block]
+            root = np.sqrt((root**2 * p * (p + 1) + 2 * total(gap**2)) / (p * (p + 3)))
+            misfit += 2 * total(gap * product(weight, gap))
+            size += 2 * total(mean * product(weight, mean))
+        by_group.append([root, 1 - misfit / size])
+    root, gfi = total(np.stack(by_group, axis=-1) * (n / total(n)[:, None]))
+    return root, gfi
+
+
+def baseline_cells(ram: Ram) -> Bools:
+    """The cells of a group's covariance that the baseline model leaves free."""
     given = np.array([name in ram.model.predictors for name in ram.model.observed])
-    free = np.outer(given, given) | np.eye(len(given), dtype=bool)
-    df = int((~free).sum()) // 2
-    if discrepancy.function == "ml":
-        return log_determinant(problem.sample * free) - problem.log_det, df
-    # The baseline is linear in its parameters, so its GLS minimum is Browne's statistic too.
-    i, j = (index[~free[np.triu_indices(len(given))]] for index in np.triu_indices(len(given)))
-    zeros = problem.sample[:, i, j]
-    return total(zeros * solve(moment_covariance(problem.sample, (i, j)), zeros)), df
+    return np.outer(given, given) | np.eye(len(given), dtype=bool)
 
 
-def _saturated_log_likelihood(discrepancy: Discrepancy, n: Floats) -> Floats:
-    """Of all observed variables, given the predictors whose moments are held fixed."""
+def _baseline(discrepancy: Discrepancy, sizes: Floats) -> tuple[Floats, int]:
+    """χ² and df of the model in which nothing covaries but the exogenous predictors."""
     problem, ram = discrepancy.problem, discrepancy.problem.ram
-    given = ram.row[ram.exogenous & ram.is_variance]
-    modelled = np.setdiff1d(np.arange(ram.n_observed), given)
-    log_det = problem.log_det + 2 * total(np.log(problem.scale.take(modelled, axis=1)))
-    if given.size:
-        log_det -= log_determinant(problem.sample[:, given[:, None], given])
-    return -n / 2 * (len(modelled) * (np.log(2 * np.pi) + 1) + log_det)
+    free, values = baseline_cells(ram), []
+    for group, block in enumerate(ram.blocks):
+        sample = problem.sample[:, block, block]
+        if problem.floor is not None:
+            own, given = [groups[group] for groups in problem.patterns], free.sum(axis=1) > 1
+            deviance = [Deviance(one, *baseline_moments(one, given)).value for one in own]
+            values.append(deviance - problem.floor[:, group])
+        elif discrepancy.function == "ml":
+            values.append(log_determinant(sample * free) - log_determinant(sample))
+        else:  # it is linear in its parameters, so its GLS minimum is Browne's statistic too
+            i, j = np.nonzero(np.triu(~free))
+            zeros = sample[:, i, j]
+            values.append(total(zeros * solve(moment_covariance(sample, (i, j)), zeros)))
+    return total(np.column_stack(values) * sizes), int((~free).sum()) // 2 * ram.n_groups
+
+
+def _saturated_log_likelihood(problem: Problem, n: Floats) -> Floats:
+    """Of all observed variables, given the predictors whose moments are held fixed."""
+    ram, deviances = problem.ram, []
+    held = ram.residuals(ram.exogenous[None].astype(float))[0].diagonal() > 0
+    for group, block in enumerate(ram.blocks):
+        sample, given = problem.sample[:, block, block], held[block]
+        if problem.floor is None:
+            seen, deviance = np.ones(len(given)), log_determinant(sample) + len(given)
+        else:
+            own = [groups[group] for groups in problem.patterns]
+            seen = np.array([one.count @ one.seen / one.count.sum() for one in own])
+            deviance = problem.floor[:, group]
+        if given.any():
+            deviance = deviance - log_determinant(sample[:, given][:, :, given]) - given.sum()
+        constants = np.log(2 * np.pi) + 2 * np.log(problem.scale[:, block])
+        deviances.append(deviance + total(constants * seen * ~given))
+    return -total(np.column_stack(deviances) * n) / 2

@@ -10,8 +10,8 @@ from sem_core.arrays import Floats, diagonal, inverse, total
 from sem_core.errors import InputError
 from sem_core.estimate.discrepancy import Discrepancy
 from sem_core.estimate.engine import batch_size
-from sem_core.estimate.fitted import Fit
-from sem_core.estimate.problem import rescale
+from sem_core.estimate.fitted import Fit, samples_of
+from sem_core.estimate.problem import pose
 from sem_core.model.ram import Ram, ram_of
 from sem_core.model.table import Model, Parameter
 
@@ -62,7 +62,8 @@ def modification_indices(fits: Sequence[Fit], candidates: Sequence[Parameter]) -
 
 def candidates_of(model: Model) -> list[Parameter]:
     """The fixed parameters, and every loading, structural path and covariance that is absent."""
-    listed = {row.cell: row for row in _conceivable(model)}
+    absent = (replace(row, group=g) for g in model.groups or [""] for row in _conceivable(model))
+    listed = {row.cell: row for row in absent}
     listed |= {row.cell: row for row in model.parameters}
     taken = {row.cell for row in model.parameters if row.fixed is None}
     return [row for cell, row in listed.items() if cell not in taken]
@@ -92,10 +93,8 @@ def _extend(model: Model, candidates: Sequence[Parameter]) -> tuple[Ram, list[in
 
 
 def _score(fits: Sequence[Fit], ram: Ram, rows: list[int]) -> Floats:
-    options = fits[0].options
-    problem = rescale(ram, np.array([fit.sample for fit in fits]))
-    n = np.array([fit.n for fit in fits])
-    multiplier = n if (options.estimator, options.likelihood) == ("ml", "normal") else n - 1
+    options, samples = fits[0].options, samples_of(fits)
+    problem, multiplier = pose(ram, samples, rigid=rows), total(samples.sizes)
     estimates = np.zeros((len(fits), len(ram.row)))
     estimates[:, : len(fits[0].estimate)] = [fit.estimate for fit in fits]
     point = Discrepancy(problem, options.estimator)(problem.theta(estimates), np.arange(len(fits)))
@@ -120,7 +119,7 @@ def _standardising(ram: Ram, values: Floats) -> Floats:
     implied = ram.implied(values)
     whole, residual = np.sqrt(diagonal(implied.covariance)), np.sqrt(diagonal(implied.residual))
     return np.select(
-        [ram.is_path, ram.is_variance],
-        [whole[:, ram.column] / whole[:, ram.row], whole[:, ram.row] ** -2],
+        [ram.is_path, ram.is_variance, ram.is_intercept],
+        [whole[:, ram.column] / whole[:, ram.row], whole[:, ram.row] ** -2, 1 / whole[:, ram.row]],
         1 / (residual[:, ram.row] * residual[:, ram.column]),
     )

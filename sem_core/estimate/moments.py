@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from sem_core.arrays import Floats, correlation
+from sem_core.arrays import Floats, correlation, outer
 from sem_core.errors import InputError, listing
 
 _SINGULAR = 1e-10
@@ -25,6 +25,15 @@ def pooled_covariance(blocks: Sequence[Floats], names: Sequence[str]) -> Floats:
         require_varying(block, names)
     centred = np.concatenate([block - block.mean(axis=0) for block in blocks])
     return check_covariance(centred.T @ centred / (observations - len(blocks)), names)
+
+
+def weighted_moments(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """The mean and covariance of each replicate, which holds each row ``counts`` times."""
+    centre, n = values.mean(axis=0), counts.sum(axis=1)[:, None]
+    centred = values - centre
+    shift = counts @ centred / n
+    products = (counts[:, None] * centred.T) @ centred - n[:, None] * outer(shift)
+    return centre + shift, products / (n[:, None] - 1)
 
 
 def require_varying(values: Floats, names: Sequence[str]) -> None:

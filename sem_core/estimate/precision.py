@@ -73,7 +73,8 @@ def standardise(ram: Ram, values: Floats, implied: Implied) -> tuple[Floats, Flo
     """Each table row on lavaan's ``std.all`` scale, and its derivatives by the free rows.
 
     A path is rescaled by the implied deviations at its ends and a variance by the implied
-    variance, while a covariance becomes the correlation of the two residuals.
+    variance, while a covariance becomes the correlation of the two residuals. An intercept is
+    in implied deviations of its variable.
     """
     own = np.eye(len(ram.row))[:, ram.free]
     u, v = ram.factors(implied)
@@ -81,9 +82,9 @@ def standardise(ram: Ram, values: Floats, implied: Implied) -> tuple[Floats, Flo
     # The variances that rescale: first the implied ones, then the residual ones.
     variances = np.concatenate([diagonal(implied.covariance), values[:, by_variable]], axis=1)
     slopes = np.concatenate([2 * u * v, np.broadcast_to(own[by_variable], u.shape)], axis=1)
-    shift = ram.size * ~(ram.is_path | ram.is_variance)
+    shift = ram.size * ram.is_covariance
     first, second = ram.row + shift, ram.column + shift
-    power = np.where(ram.is_path, 0.5, -0.5)
+    power = 0.5 * ram.is_path - 0.5 * ram.is_residual
 
     with np.errstate(all="ignore"):
         usable = np.where(variances > 0, variances, np.nan)

@@ -1,10 +1,10 @@
 """From many starts to one solution a subject, with the evidence for and against it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sem_core.arrays import Bools, Floats, correlation
+from sem_core.arrays import Bools, Floats, Ints, correlation
 from sem_core.estimate.discrepancy import Discrepancy
 from sem_core.estimate.optimiser import FINE, GRADIENT_TOLERANCE, ROUGH, Descent, minimise
 from sem_core.estimate.problem import Problem
@@ -43,8 +43,9 @@ class Solutions:
 def bounds(problem: Problem, size: float) -> Floats:
     """Where each subject's free parameters count as running off: about ``size`` if it is a path."""
     ram = problem.ram
-    stretch = np.abs(problem.fixed).max(axis=1, keepdims=True).clip(1) ** 2
-    return stretch * np.where(ram.is_path[ram.first] | bool(ram.model.latent), size, size**2)
+    stretch = np.abs(problem.fixed * ~ram.is_intercept).max(axis=1, keepdims=True).clip(1) ** 2
+    limit = np.where(ram.is_path | bool(ram.model.latent), size, size**2)
+    return stretch * np.where(ram.is_intercept, np.inf, limit)[ram.first]
 
 
 def search(discrepancy: Discrepancy, starts: Floats) -> Solutions:
@@ -82,12 +83,14 @@ def _descend(discrepancy: Discrepancy, starts: Floats) -> Descent:
 
     Those are the lowest, and its rivals: ends that lie elsewhere, and either are about as low or
     have not settled and are not far above. The arrays are subjects x starts.
+
+    Incomplete data are costly, so the first stretch fits their saturated moments instead. Those
+    cannot rank minima, so every distinct one is finished, and the ends beside it share its result.
     """
     problem, (n, count, q) = discrepancy.problem, starts.shape
     subjects = np.arange(n).repeat(count)
-    ends = minimise(
-        discrepancy, starts.reshape(n * count, q), subjects, bounds(problem, _FAR), ROUGH
-    )
+    guide = replace(discrepancy, problem=replace(problem, patterns=()))
+    ends = minimise(guide, starts.reshape(n * count, q), subjects, bounds(problem, _FAR), ROUGH)
     ends.theta[:] = canonical(problem.ram, ends.theta)
     reached = np.nan_to_num(ends.value, nan=np.inf)
     lowest = (reached.reshape(n, count).argmin(axis=1) + np.arange(n) * count)[subjects]
@@ -95,6 +98,10 @@ def _descend(discrepancy: Discrepancy, starts: Floats) -> Descent:
     margin = np.where(ends.converged, 1e-4, _RIVAL)
     rival = (elsewhere | ~ends.converged) & (reached < reached[lowest] + margin)
     rows = np.flatnonzero(rival | (lowest == np.arange(n * count)))
+    if problem.patterns:
+        wanted = np.union1d(rows, np.flatnonzero(ends.converged))
+        rows, leader = _distinct(ends.theta, subjects, wanted)
+        ends.value[:] = np.nan
 
     finished = minimise(
         discrepancy, ends.theta[rows], subjects[rows], bounds(problem, RUNAWAY), FINE
@@ -102,13 +109,27 @@ def _descend(discrepancy: Discrepancy, starts: Floats) -> Descent:
     finished.theta[:] = canonical(problem.ram, finished.theta)
     for whole, part in zip(vars(ends).values(), vars(finished).values(), strict=True):
         whole[rows] = part
+        if problem.patterns:
+            whole[wanted] = whole[leader]
     return Descent(*(part.reshape(n, count, *part.shape[1:]) for part in vars(ends).values()))
+
+
+def _distinct(theta: Floats, subjects: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """Those of ``rows`` that are the first at their place, and that first one for each row."""
+    leader = rows.copy()
+    for subject in np.unique(subjects[rows]):
+        own = np.flatnonzero(subjects[rows] == subject)
+        while own.size:
+            apart = np.any(np.abs(theta[rows[own]] - theta[rows[own[0]]]) > SAME_PATH / 3, axis=1)
+            leader[own[~apart]] = rows[own[0]]
+            own = own[apart]
+    return np.unique(leader), leader
 
 
 def admissible(ram: Ram, values: Floats) -> Bools:
     """Whether each point's residual variances and covariances could be those of real data."""
     positive = np.all(values[:, ram.is_variance] >= -1e-9, axis=1)
-    if (ram.is_path | ram.is_variance).all():
+    if not ram.is_covariance.any():
         return positive
     return positive & (np.linalg.eigvalsh(correlation(ram.residuals(values)))[:, 0] >= -1e-8)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sem_core.arrays import Floats, diagonal, log_determinant
+from sem_core.arrays import Floats, diagonal, log_determinant, product, solve
 from sem_core.estimate.problem import Problem
 from sem_core.model.ram import Ram
 
@@ -49,7 +49,26 @@ def draw_starts(problem: Problem, seeds: Sequence[int], count: int) -> Floats:
     # Tied rows take the least-squares compromise between their own starts.
     everyone = np.arange(len(problem))
     norm = problem.tie_vector(problem.multiple, everyone)[:, None]
-    return _repair(problem, problem.tie_vector(values.take(ram.free, axis=2), everyone) / norm)
+    starts = _repair(problem, problem.tie_vector(values.take(ram.free, axis=2), everyone) / norm)
+    return _fit_intercepts(problem, starts) if ram.has_means else starts
+
+
+def _fit_intercepts(problem: Problem, starts: Floats) -> Floats:
+    """The means are linear in the intercepts, so least squares gives those that suit the paths."""
+    ram, p = problem.ram, problem.ram.n_observed
+    subjects = np.arange(len(starts)).repeat(starts.shape[1])
+    theta = starts.reshape(len(subjects), ram.n_free)
+    own = np.flatnonzero(ram.is_intercept[ram.first])
+    theta[:, own] = 0
+    with np.errstate(all="ignore"):
+        implied = ram.implied(problem.values(theta, subjects))
+        assert implied.mean is not None and problem.mean is not None
+        slopes = problem.tie_vector(ram.mean_slopes(implied)[:, :p], subjects).take(own, axis=2)
+        target = product(slopes.mT, problem.mean[subjects] - implied.mean[:, :p])
+        normal = slopes.mT @ slopes
+        diagonal(normal)[:] *= 1 + 1e-12
+        theta[:, own] = np.nan_to_num(solve(normal, target))
+    return theta.reshape(starts.shape)
 
 
 def _proxies(ram: Ram) -> tuple[list[int], Floats]:

@@ -81,7 +81,7 @@ def _remarks(ram: Ram, candidate: Candidate, evidence: Evidence) -> Iterator[Fin
 def _why_unconverged(ram: Ram, candidate: Candidate) -> str:
     if not candidate.ran_off:
         return "The search found no point at which the gradient vanishes."
-    size = np.abs(candidate.values) * (ram.slot >= 0)
+    size = np.abs(candidate.values) * ((ram.slot >= 0) & ~ram.is_intercept)
     if (size[ram.is_path] > 20).any():
         size *= ram.is_path
     names = listing(ram.model.parameters[i].name for i in np.flatnonzero(size > size.max() / 5))
@@ -91,9 +91,10 @@ def _why_unconverged(ram: Ram, candidate: Candidate) -> str:
 def _why_inadmissible(ram: Ram, values: Floats) -> str:
     rows = ram.model.parameters
     if (negative := np.flatnonzero(ram.is_variance & (values < 0))).size:
-        return f"The variance of {listing(rows[index].lhs for index in negative)} is negative."
+        names = (rows[i].lhs + f" [{rows[i].group}]" * bool(rows[i].group) for i in negative)
+        return f"The variance of {listing(names)} is negative."
     correlations = correlation(ram.residuals(values[None]))[0][ram.row, ram.column]
-    beyond = np.flatnonzero(~ram.is_path & ~ram.is_variance & (np.abs(correlations) > 1))
+    beyond = np.flatnonzero(ram.is_covariance & (np.abs(correlations) > 1))
     if beyond.size:
         named = listing(f"{rows[index].name} ({correlations[index]:.3f})" for index in beyond)
         return f"A correlation lies beyond 1: {named}."

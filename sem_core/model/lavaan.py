@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 from sem_core.model.table import Model, Parameter, assemble, check_size
@@ -22,7 +22,28 @@ _UNSUPPORTED = {
 }
 
 
-def parse_lavaan(lines: Sequence[Text], origin: str) -> Model:
+@dataclass(frozen=True)
+class Group:
+    """The group whose element of each ``c(...)`` is read, out of ``count`` if that is known."""
+
+    index: int
+    count: int | None
+
+    def choose(self, modifier: Text) -> Text:
+        vector = re.fullmatch(r"c\s*\((.*)\)", modifier.bare)
+        if not vector:
+            return modifier
+        elements = modifier.part(vector.start(1), vector.end(1)).split(",")
+        if len(elements) > 1 and self.count not in (None, len(elements)):
+            fitted = f"{self.count} groups are" if self.count != 1 else "one group is"
+            raise modifier.error(
+                f"{modifier.raw} is for {len(elements)} groups, but {fitted} fitted",
+                "Give one element a group, and name the column that holds the groups.",
+            )
+        return elements[self.index if len(elements) > 1 else 0]
+
+
+def parse_lavaan(lines: Sequence[Text], origin: str, group: Group) -> Model:
     """Read the formulas, then add what ``lavaan::sem()`` would add."""
     rows: dict[tuple[str, str, str], Parameter] = {}
     freed: set[tuple[str, str, str]] = set()
@@ -30,20 +51,24 @@ def parse_lavaan(lines: Sequence[Text], origin: str) -> Model:
         for lhs, op, term in _terms(formula):
             *modifiers, variable = term.split(r"\*")
             if variable.bare in ("0", "1") and op == "~":
-                raise term.error("lavaan's intercepts (~ 1) are not supported")
-            key = (lhs, op, variable.name(_RESERVED))
+                key = (lhs, "~1", "")
+                modifiers += [variable] * (variable.bare == "0")  # y ~ 0 is y ~ 0*1
+            else:
+                key = (lhs, op, variable.name(_RESERVED))
             # Naming a term twice (NA*x + a*x) is how lavaan gives it two modifiers.
             row = rows.get(key, Parameter(*key, line=term.line))
-            for modifier in modifiers:
+            for modifier in map(group.choose, modifiers):
                 if modifier.bare == "NA":
                     freed.add(key)
                 else:
-                    row = _modify(row, modifier)
+                    row = _modify(row, modifier, group)
             rows[key] = row
             check_size(0, len(rows), origin)
     table = _fix_markers(list(rows.values()), freed)
     latent = list(dict.fromkeys(row.lhs for row in table if row.op == "=~"))
-    check_size(len({name for row in table for name in (row.lhs, row.rhs)}), len(table), origin)
+    check_size(
+        len({name for row in table for name in (row.source, row.target)}), len(table), origin
+    )
     given = {row.cell for row in table}
     added = {row.cell: row for row in _defaults(table, latent) if row.cell not in given}
     return assemble([*table, *added.values()], latent, "lavaan", origin)
@@ -80,11 +105,12 @@ def _terms(formula: Text) -> Iterator[tuple[str, str, Text]]:
             yield lhs.name(_RESERVED), op, term
 
 
-def _modify(row: Parameter, modifier: Text) -> Parameter:
+def _modify(row: Parameter, modifier: Text, group: Group) -> Parameter:
     call = re.fullmatch(r"([\w.]*)\s*\((.*)\)", modifier.bare)
     function, argument = (
         (call[1], modifier.part(call.start(2), call.end(2))) if call else ("", modifier)
     )
+    argument = group.choose(argument)
     value = argument.number()
     if function == "start" and value is not None:
         return replace(row, start=value)
@@ -117,7 +143,7 @@ def _defaults(rows: Sequence[Parameter], latent: Sequence[str]) -> Iterator[Para
     indicators = {row.rhs for row in loadings}
     outcomes = dict.fromkeys(row.lhs for row in rows if row.op == "~")
     predictors = dict.fromkeys(row.rhs for row in rows if row.op == "~")
-    covarying = {name for row in rows if row.op == "~~" for name in (row.lhs, row.rhs)}
+    covarying = {name for row in rows if row.op in ("~~", "~1") for name in (row.lhs, row.rhs)}
 
     for factor in latent:  # a lone indicator is its factor, measured without error
         own = [row.rhs for row in loadings if row.lhs == factor]

@@ -27,8 +27,9 @@ def mirrors_of(ram: Ram) -> tuple[Mirror, ...]:
     Flipping a set of latent variables flips each parameter with just one end in the set. So the
     allowed sets are the solutions of linear equations modulo 2, held here as bit masks.
     """
-    bit = [0] * ram.n_observed + [1 << k for k in range(len(ram.model.latent))]
-    touches = [bit[i] ^ bit[j] for i, j in zip(ram.row, ram.column, strict=True)]
+    bit = [0] * ram.n_observed + [1 << k for k in range(ram.size - ram.n_observed)]
+    ends = zip(ram.row, ram.column, ram.is_intercept, strict=True)
+    touches = [bit[i] if intercept else bit[i] ^ bit[j] for i, j, intercept in ends]
     must_keep = [touches[i] for i in np.flatnonzero(ram.fixed)]
     must_keep += [touches[i] ^ touches[ram.first[ram.slot[i]]] for i in ram.free]
 
@@ -42,7 +43,8 @@ def mirrors_of(ram: Ram) -> tuple[Mirror, ...]:
     ):
         flip, basis = _eliminate(basis, touches[ram.first[slot]])
         if flip:
-            latent = tuple(name for k, name in enumerate(ram.model.latent) if flip >> k & 1)
+            hidden = enumerate(ram.variables[ram.n_observed :])
+            latent = tuple(name for k, (name, _) in hidden if flip >> k & 1)
             signs = np.array([-1.0 if _odd(flip & touches[i]) else 1.0 for i in ram.first])
             mirrors.append(Mirror(latent, signs, int(slot)))
     return tuple(mirrors)

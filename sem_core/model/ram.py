@@ -6,6 +6,9 @@ left block of ``C``.
 
 Every derivative of ``C`` has the form ``u v' + v u'``, where ``u`` and ``v`` are columns of
 ``B`` or ``C``. Gradient and information are built from those columns, with no Kronecker product.
+
+With intercepts ``a`` the means are ``B a``. Several groups are one model with a copy of each
+variable for every group and nothing between the copies, so all matrices are block diagonal.
 """
 
 from dataclasses import dataclass
@@ -13,7 +16,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sem_core.arrays import Bools, Floats, Ints, inverse
+from sem_core.arrays import Bools, Floats, Ints, inverse, product
 from sem_core.model.table import Model
 
 
@@ -29,6 +32,8 @@ class Implied:
     """``B``: the total effect of each residual on each variable."""
     covariance: Floats
     """``C``: the covariance of all variables, latent ones included."""
+    mean: Floats | None = None
+    """Points x variables, if the model has intercepts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +48,33 @@ class Ram:
     """Each table row's index among the free parameters, or -1. Equal rows share one."""
 
     @cached_property
+    def n_groups(self) -> int:
+        return len(self.model.groups) or 1
+
+    @cached_property
+    def variables(self) -> list[tuple[str, str]]:
+        """The name and group at each position: all groups' observed variables, then the latent."""
+        return _variables(self.model)
+
+    @cached_property
+    def blocks(self) -> list[slice]:
+        """Each group's observed variables."""
+        p = len(self.model.observed)
+        return [slice(start, start + p) for start in range(0, self.n_observed, p)]
+
+    @cached_property
+    def group(self) -> Ints:
+        """Each variable's group."""
+        counts = (len(self.model.observed), len(self.model.latent))
+        return np.concatenate([np.arange(self.n_groups).repeat(count) for count in counts])
+
+    @cached_property
     def size(self) -> int:
-        return len(self.model.variables)
+        return len(self.variables)
 
     @cached_property
     def n_observed(self) -> int:
-        return len(self.model.observed)
+        return len(self.model.observed) * self.n_groups
 
     @cached_property
     def n_free(self) -> int:
@@ -70,12 +96,29 @@ class Ram:
 
     @cached_property
     def is_variance(self) -> Bools:
-        return ~self.is_path & (self.row == self.column)
+        return self.is_residual & (self.row == self.column)
+
+    @cached_property
+    def is_covariance(self) -> Bools:
+        return self.is_residual & (self.row != self.column)
+
+    @cached_property
+    def is_residual(self) -> Bools:
+        """The table rows that stand in ``P``."""
+        return ~self.is_path & ~self.is_intercept
+
+    @cached_property
+    def is_intercept(self) -> Bools:
+        return np.array([row.is_intercept for row in self.model.parameters])
+
+    @cached_property
+    def has_means(self) -> bool:
+        return bool(self.is_intercept.any())
 
     @cached_property
     def is_plain(self) -> bool:
         """Whether all variables are observed, and all residuals independent."""
-        return not self.model.latent and bool((self.is_path | self.is_variance).all())
+        return not self.model.latent and not self.is_covariance.any()
 
     @cached_property
     def exogenous(self) -> Bools:
@@ -87,9 +130,19 @@ class Ram:
         return np.array([row.fixed or 0.0 for row in self.model.parameters])
 
     @cached_property
+    def pairs(self) -> tuple[Ints, Ints]:
+        """The distinct cells of the observed covariance, group by group."""
+        i, j = np.triu_indices(self.n_observed)
+        within = self.group[i] == self.group[j]
+        return i[within], j[within]
+
+    @cached_property
+    def n_moments(self) -> int:
+        return len(self.pairs[0]) + self.n_observed * self.has_means
+
+    @cached_property
     def df(self) -> int:
-        moments = self.n_observed * (self.n_observed + 1) // 2
-        return moments - self.n_free - int(self.exogenous.sum())
+        return self.n_moments - self.n_free - int(self.exogenous.sum())
 
     @cached_property
     def reaches(self) -> Bools:
@@ -117,15 +170,23 @@ class Ram:
     def residuals(self, values: Floats) -> Floats:
         """``P`` from points x table rows of values."""
         matrix = np.zeros((len(values), self.size, self.size))
-        row, column = self.row[~self.is_path], self.column[~self.is_path]
-        matrix[:, row, column] = matrix[:, column, row] = values[:, ~self.is_path]
+        row, column = self.row[self.is_residual], self.column[self.is_residual]
+        matrix[:, row, column] = matrix[:, column, row] = values[:, self.is_residual]
         return matrix
+
+    def intercepts(self, values: Floats) -> Floats:
+        """``a`` from points x table rows of values."""
+        vector = np.zeros((len(values), self.size))
+        vector[:, self.row[self.is_intercept]] = values[:, self.is_intercept]
+        return vector
 
     def implied(self, values: Floats) -> Implied:
         """``B`` and ``C``; NaN where ``I - A`` is singular."""
         filter_, residual = np.eye(self.size) - self.paths(values), self.residuals(values)
         total = inverse(filter_)
-        return Implied(filter_, residual, total, total @ residual @ np.ascontiguousarray(total.mT))
+        covariance = total @ residual @ np.ascontiguousarray(total.mT)
+        mean = product(total, self.intercepts(values)) if self.has_means else None
+        return Implied(filter_, residual, total, covariance, mean)
 
     def spectral_radius(self, values: Floats) -> Floats:
         """The largest modulus among the eigenvalues of ``A``; feedback settles below 1."""
@@ -138,7 +199,7 @@ class Ram:
     def factor_columns(self) -> tuple[Ints, Ints, Floats]:
         """For each free row, the columns of ``[B C]`` that are its u and v, and their weight."""
         u, v = self.row[self.free], (self.column + self.size * self.is_path)[self.free]
-        return u, v, np.where(self.is_variance[self.free], 0.5, 1.0)
+        return u, v, (np.where(self.is_variance, 0.5, 1.0) * ~self.is_intercept)[self.free]
 
     def factors(self, implied: Implied) -> tuple[Floats, Floats]:
         """u and v of each free row, as points x variables x free rows."""
@@ -146,11 +207,26 @@ class Ram:
         columns = np.concatenate([implied.total, implied.covariance], axis=2)
         return columns.take(u, axis=2) * weight, columns.take(v, axis=2)
 
+    def mean_slopes(self, implied: Implied) -> Floats:
+        """The derivatives of the means, as points x variables x free rows."""
+        assert implied.mean is not None
+        carried = implied.mean.take(self.column[self.free], axis=1) * self.is_path[self.free]
+        carried += self.is_intercept[self.free]
+        return implied.total.take(self.row[self.free], axis=2) * carried[:, None]
+
     def jacobian(self, implied: Implied) -> Floats:
-        """The Δ matrix: points x distinct observed moments (``triu_indices``) x free rows."""
+        """The Δ matrix: points x ``moments`` x free rows."""
         u, v = self.factors(implied)
-        i, j = np.triu_indices(self.n_observed)
-        return u.take(i, axis=1) * v.take(j, axis=1) + v.take(i, axis=1) * u.take(j, axis=1)
+        i, j = self.pairs
+        cells = u.take(i, axis=1) * v.take(j, axis=1) + v.take(i, axis=1) * u.take(j, axis=1)
+        return self.moments(cells, self.mean_slopes(implied) if self.has_means else None)
+
+    def moments(self, cells: np.ndarray, means: np.ndarray | None) -> np.ndarray:
+        """Order the second axis group by group: any observed means, then the ``pairs``."""
+        if means is None:
+            return cells
+        groups = zip(self.blocks, np.split(cells, self.n_groups, axis=1), strict=True)
+        return np.concatenate([x for block, own in groups for x in (means[:, block], own)], axis=1)
 
     def tie(self, by_row: np.ndarray, axis: int = -1) -> np.ndarray:
         """Add derivatives for free rows into derivatives for free parameters."""
@@ -161,10 +237,15 @@ class Ram:
         return np.add.reduceat(by_row.take(order, axis=axis), edges, axis=axis)
 
 
+def _variables(model: Model) -> list[tuple[str, str]]:
+    kinds, groups = (model.observed, model.latent), model.groups or ("",)
+    return [(name, group) for names in kinds for group in groups for name in names]
+
+
 @lru_cache(maxsize=64)
 def ram_of(model: Model) -> Ram:
     """Lay a parameter table out as RAM matrices."""
-    position = {name: index for index, name in enumerate(model.variables)}
+    position = {name: index for index, name in enumerate(_variables(model))}
     slots: dict[str | int, int] = {}
     slot = [
         slots.setdefault(row.label or index, len(slots)) if row.free else -1
@@ -172,8 +253,8 @@ def ram_of(model: Model) -> Ram:
     ]
     return Ram(
         model,
-        row=np.array([position[row.target] for row in model.parameters]),
-        column=np.array([position[row.source] for row in model.parameters]),
+        row=np.array([position[row.target, row.group] for row in model.parameters]),
+        column=np.array([position[row.source, row.group] for row in model.parameters]),
         is_path=np.array([row.is_path for row in model.parameters]),
         slot=np.array(slot),
     )

@@ -48,7 +48,8 @@ def require_identified(model: Model) -> None:
         return
     cause = f"the model is not identified: no data can tell apart {listing(found.unidentified, 12)}"
     if found.free > found.moments:
-        cause += f" ({found.free} free parameters, but {found.moments} variances and covariances)"
+        kinds = "means, " * model.has_means + "variances and covariances"
+        cause += f" ({found.free} free parameters, but {found.moments} {kinds})"
     fix = f"Remove, fix or equate at least {found.free - found.rank} of them."
     if model.latent:
         fix += " Each latent variable needs a fixed loading or a fixed variance."
@@ -72,8 +73,12 @@ def _rank_at(ram: Ram, seed: int) -> tuple[int, Bools]:
 
     u_index, v_index, weight = ram.factor_columns
     u, v = columns[:, u_index], columns[:, v_index]
-    i, j = np.triu_indices(ram.n_observed)
+    i, j = ram.pairs
     by_row = (u[i] * v[j] % _PRIME + v[i] * u[j] % _PRIME) * (2 * weight).astype(np.int64)
+    if ram.has_means:
+        means = _product(total, ram.intercepts(values[None] * 1.0)[0].astype(np.int64))
+        carried = (means[ram.column] * ram.is_path + ram.is_intercept)[ram.free]
+        by_row = np.vstack([by_row, u[: ram.n_observed] * carried % _PRIME])
     reduced, pivots = _reduce(ram.tie(by_row) % _PRIME)
 
     # A parameter is determined when no vector of the null space moves it.

@@ -4,22 +4,46 @@ from functools import lru_cache
 
 from sem_core.errors import InputError
 from sem_core.model.arrows import ARROW, LATENT, parse_arrows
-from sem_core.model.lavaan import parse_lavaan
+from sem_core.model.lavaan import Group, parse_lavaan
 from sem_core.model.statements import apply_statements, split_statements
-from sem_core.model.table import Model
-from sem_core.model.text import statements
+from sem_core.model.structure import Structure, build
+from sem_core.model.table import Model, Parameter
+from sem_core.model.text import Text, statements
 
 MAX_CHARACTERS = 1_000_000
+_AS_WRITTEN = Structure()
 
 
 @lru_cache(maxsize=64)
-def parse_model(source: str, origin: str = "model") -> Model:
+def parse_model(source: str, origin: str = "model", structure: Structure = _AS_WRITTEN) -> Model:
     """Parse a model; ``origin`` is what error messages call it."""
+    lines, about_labels = _lines(source, origin)
+    count = len(structure.groups) or 1
+    tables = [_table(lines, origin, Group(index, count)) for index in range(count)]
+    return apply_statements(build(tables, structure), about_labels)
+
+
+@lru_cache(maxsize=64)
+def outline(source: str, origin: str = "model") -> Model:
+    """The first group's table, which names the variables before the groups are known."""
+    return _table(_lines(source, origin)[0], origin, Group(0, None))
+
+
+def written_parameters(source: str, origin: str) -> list[Parameter]:
+    """The parameters that the text names, without those that defaults add."""
+    return [row for row in outline(source, origin).parameters if row.line]
+
+
+def _lines(source: str, origin: str) -> tuple[list[Text], list[Text]]:
     if len(source) > MAX_CHARACTERS:
         raise InputError(f"a model may hold at most {MAX_CHARACTERS:,} characters", origin)
     lines, about_labels = split_statements(statements(source, origin))
     if not lines:
         raise InputError("the model is empty", origin, "Write one path a line, like 'A -> B'.")
+    return lines, about_labels
+
+
+def _table(lines: list[Text], origin: str, group: Group) -> Model:
     code = [line.split("!")[0] for line in lines]  # lavaan also starts comments with !
     arrows = [line for line in code if ARROW.search(line.bare) or LATENT.match(line.bare)]
     formulas = [line for line in code if "~" in line.bare]
@@ -28,5 +52,4 @@ def parse_model(source: str, origin: str = "model") -> Model:
             f"this is lavaan syntax, but line {arrows[0].line} is in the arrow spelling",
             "Use one spelling throughout, and quotes around a name that holds ~ or an arrow.",
         )
-    model = parse_lavaan(lines, origin) if formulas else parse_arrows(lines, origin)
-    return apply_statements(model, about_labels)
+    return parse_lavaan(lines, origin, group) if formulas else parse_arrows(lines, origin)

@@ -12,7 +12,11 @@ MAX_PARAMETERS = 3000
 
 @dataclass(frozen=True)
 class Parameter:
-    """One row of the table, in lavaan's terms: the arrow ``A -> B`` is ``B ~ A``."""
+    """One row of the table, in lavaan's terms: the arrow ``A -> B`` is ``B ~ A``.
+
+    ``op`` is ``~`` or ``=~`` for a path, ``~~`` for a variance or covariance, and ``~1`` (with
+    no ``rhs``) for an intercept.
+    """
 
     lhs: str
     op: str
@@ -27,6 +31,7 @@ class Parameter:
     """Held at the sample's value, as lavaan's ``fixed.x`` holds predictors' moments."""
     alias: str = ""
     """The label that the user wrote, where ``==`` replaced it by its equal."""
+    group: str = ""
 
     @property
     def written_label(self) -> str:
@@ -45,23 +50,30 @@ class Parameter:
         return self.op == "~~" and self.lhs == self.rhs
 
     @property
+    def is_intercept(self) -> bool:
+        return self.op == "~1"
+
+    @property
     def source(self) -> str:
         return self.rhs if self.op == "~" else self.lhs
 
     @property
     def target(self) -> str:
-        return self.lhs if self.op == "~" else self.rhs
+        return self.lhs if self.op in ("~", "~1") else self.rhs
 
     @property
     def name(self) -> str:
         """The parameter as an arrow, for messages."""
-        return f"{self.source} {'->' if self.is_path else '<->'} {self.target}"
+        arrow = f"{self.source} {'->' if self.is_path else '<->'} {self.target}"
+        name = f"{self.lhs} ~ 1" if self.is_intercept else arrow
+        return f"{name} [{self.group}]" if self.group else name
 
     @property
     def cell(self) -> tuple[str, ...]:
         """Equal for two rows that mean the same element of the RAM matrices."""
         ends = (self.source, self.target)
-        return ("path", *ends) if self.is_path else (self.op, *sorted(ends))
+        cell = ("path", *ends) if self.is_path else (self.op, *sorted(ends))
+        return (*cell, self.group) if self.group else cell
 
 
 @dataclass(frozen=True)
@@ -86,6 +98,8 @@ class Model:
     predictors: tuple[str, ...] = ()
     """lavaan's exogenous covariates, which covary freely even in the baseline model."""
     definitions: tuple[Definition, ...] = ()
+    groups: tuple[str, ...] = ()
+    """In a model of several groups, each has the same variables and its own run of rows."""
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -94,6 +108,10 @@ class Model:
     @property
     def paths(self) -> tuple[Parameter, ...]:
         return tuple(row for row in self.parameters if row.is_path)
+
+    @property
+    def has_means(self) -> bool:
+        return any(row.is_intercept for row in self.parameters)
 
     def with_random_predictors(self) -> "Model":
         """The model with its predictors' moments estimated (``fixed.x = FALSE``)."""

@@ -1,12 +1,15 @@
 """Analytic derivatives against finite differences."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
 from sem_core.estimate.discrepancy import Discrepancy
+from sem_core.estimate.fitted import FitOptions
 from sem_core.estimate.precision import standardise
-from sem_core.estimate.problem import rescale
+from sem_core.estimate.problem import pose, rescale
+from sem_core.estimate.request import Request, prepare
 from sem_core.estimate.starts import draw_starts
 from sem_core.model.ram import ram_of
 from sem_core.model.syntax import parse_model
@@ -61,6 +64,48 @@ def test_jacobians_of_the_moments_and_the_standardised_values(point):
     implied = ram.implied(values)
     analytic = np.concatenate([ram.jacobian(implied), standardise(ram, values, implied)[1]], axis=1)
     assert problem.tie_vector(analytic, ONE)[0] == approx(differences(both, theta), abs=1e-6)
+
+
+MEANS = "f =~ A + p*B + C; D ~ f + E; E ~ D + A; B ~~ D; f ~ 1; A ~ 0*1; C + D ~ m*1"
+
+
+@pytest.mark.parametrize("estimator", ["ml", "gls", "fiml"])
+@pytest.mark.parametrize("group", [None, "site"])
+def test_gradient_and_hessian_with_means_groups_and_missing_values(estimator, group):
+    rng = np.random.default_rng(4)
+    values = rng.normal(1, 1, size=(90, 5)) @ (np.eye(5) + 0.3)
+    values[rng.random(values.shape) < 0.15 * (estimator == "fiml")] = np.nan
+    data = pd.DataFrame(values, columns=list("ABCDE")).assign(site=np.arange(90) < 35)
+    options = FitOptions("gls" if estimator == "gls" else "ml")
+    prepared = prepare(Request(MEANS, data=data, estimator=estimator, group=group), options)
+    discrepancy = Discrepancy(pose(ram_of(prepared.model), prepared.sample), options.estimator)
+    theta = draw_starts(discrepancy.problem, [1], 3)[0, 0] + 0.05
+    exact = discrepancy(theta[None], ONE, exact=True)
+    gradient = differences(lambda t: discrepancy.value(t[None], ONE)[0], theta)
+    hessian = differences(lambda t: discrepancy(t[None], ONE).gradient[0], theta)
+    assert exact.gradient[0] == approx(gradient, abs=1e-6, rel=1e-6)
+    assert exact.curvature[0] == approx(hessian, abs=1e-5, rel=1e-6)
+
+
+def test_the_delta_table_of_the_note_on_fiml():
+    ix, im, iy, a, g, b, vx, vm, vy = values = np.array([1.5, -2, 3, 0.3, 0.7, -0.4, 1.2, 0.9, 1.7])
+    text = "X ~ 1; M ~ 1; Y ~ 1; M ~ X; Y ~ X + M; X ~~ X; M ~~ M; Y ~~ Y"
+    ram, t = ram_of(parse_model(text)), g + a * b
+    table = [  # the means of X, M and Y, then XX, MX, YX, MM, YM and YY
+        [1, 0, 0, 0, 0, 0, 0, 0, 0],
+        [a, 1, 0, ix, 0, 0, 0, 0, 0],
+        [t, b, 1, b * ix, ix, im + a * ix, 0, 0, 0],
+        [0, 0, 0, 0, 0, 0, 1, 0, 0],
+        [0, 0, 0, vx, 0, 0, a, 0, 0],
+        [0, 0, 0, b * vx, vx, a * vx, t, 0, 0],
+        [0, 0, 0, 2 * a * vx, 0, 0, a**2, 1, 0],
+        [0, 0, 0, (g + 2 * a * b) * vx, a * vx, a**2 * vx + vm, a * t, b, 0],
+        [0, 0, 0, 2 * t * b * vx, 2 * t * vx, 2 * b * vm + 2 * vx * a * t, t**2, b**2, 1],
+    ]
+    implied = ram.implied(values[None])
+    assert ram.jacobian(implied)[0] == approx(np.array(table))
+    assert implied.mean[0, 2] == approx(iy + g * ix + b * (im + a * ix))
+    assert implied.covariance[0, 2, 2] == approx(t**2 * vx + b**2 * vm + vy)
 
 
 def test_an_indefinite_point_is_nan_and_spares_its_neighbours(point):

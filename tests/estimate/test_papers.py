@@ -7,8 +7,13 @@ from pytest import approx
 
 import sem_core
 
+
+def triangle(rows, columns):
+    return pd.DataFrame([row + [np.nan] * (len(rows) - len(row)) for row in rows], columns=columns)
+
+
 WHEATON_NAMES = ["Anomia67", "Powerless67", "Anomia71", "Powerless71", "Education", "SEI"]
-WHEATON = pd.DataFrame(
+WHEATON = triangle(
     [
         [11.834],
         [6.947, 9.364],
@@ -33,9 +38,7 @@ SES -> Alienation71, gam2
 SES <-> SES, phi
 SEI <-> SEI, thd2
 """
-STEELE = pd.DataFrame(
-    [[1.2], [0.1, 1.4], [0.2, 0.3, 1.5], [0.5, 0.4, 0.3, 2.0]], columns=list("FGHJ")
-)
+STEELE = triangle([[1.2], [0.1, 1.4], [0.2, 0.3, 1.5], [0.5, 0.4, 0.3, 2.0]], columns=list("FGHJ"))
 STEELE_MODEL = """
 latent: X, Y
 X -> F, a; X -> G, b; Y -> H, c; Y -> J, d
@@ -87,3 +90,20 @@ def test_wheaton_gives_foxs_figures(extra, indices, bic, estimates, beta_se):
     assert labelled.loc["beta", "se"] == approx(
         beta_se, rel=0.02
     )  # his is from a numerical Hessian
+
+
+def test_wheatons_errors_residuals_and_largest_modification_index():
+    options = {"cov": WHEATON, "n": 932, "likelihood": "wishart"}
+    observed = sem_core.fit(WHEATON_MODEL, errors="observed", **options)
+    printed = [0.043196, 0.041560, 0.430955, 0.053393, 0.056270, 0.054244, 0.642394, 18.278663]
+    assert list(observed.parameters.query("label != ''")["se"]) == approx(printed, rel=2e-3)
+    normalized = observed.residuals("normalized").to_numpy()
+    assert [normalized.min(), normalized.max()] == approx([-1.26, 1.33], abs=0.03)
+
+    # Fox says that his indices are wrong; this is lavaan's, under its own likelihood.
+    largest = sem_core.fit(WHEATON_MODEL, cov=WHEATON, n=932).modification_indices().iloc[0]
+    assert (largest["lhs"], largest["op"], largest["rhs"]) == ("Anomia67", "~~", "Anomia71")
+    assert largest["mi"] == approx(63.775, abs=1e-3)
+
+    freer = sem_core.fit(WHEATON_MODEL + "Anomia67 <-> Anomia71", **options)
+    assert sem_core.compare(observed, freer)["chisq_diff"][1] == approx(71.47 - 6.3307, abs=1e-2)

@@ -75,6 +75,18 @@ def test_lavaan_formulas_may_span_lines_and_stack_modifiers():
         ("f <~ a + b", "composites"),
         ("y ~ a*x\na > 0", "inequality"),
         ("y ~ equal('a')*x", "modifier"),
+        ("y ~ lower(0)*x", "modifier"),
+        ("y ~ a*x + b*z\na == 2*b", "general constraints"),
+        ("y ~ a*x\nd := a\nd == 0", "only labels"),
+        ("y | t1 + t2\ny ~ x", "thresholds"),
+        ("y ~*~ y", "scaling factors"),
+        ("group: 1\ny ~ x", "blocks"),
+        ("level: 1\ny ~ x", "blocks"),
+        ("efa('e')*f + efa('e')*g =~ a + b", "exploratory"),
+        ("y ~ 0.5?x", "shorthand"),
+        ("y ~ a*x\nd := a*b", "line 2: 'b' is neither a label"),
+        ("y ~ a*x\na := 2", "already in use"),
+        ("A -> B, a\nd := system(a)", r"line 2: the function system\(\)"),
     ],
 )
 def test_mistakes_are_named(text, message):
@@ -95,6 +107,8 @@ def test_mistakes_are_named(text, message):
                 "NA",
                 "latent:",
                 ":=",
+                "==",
+                "c(",
                 "1e999",
                 "start(",
             ]

@@ -1,0 +1,68 @@
+"""From the options and files of ``fmri-sem fit`` to the arguments of the library."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from sem_core.errors import InputError
+from sem_core.estimate.frames import Ordered
+from sem_core.estimate.request import Request
+from sem_core.estimate.two_stage.formulas import columns_used
+from sem_core.model.syntax import outline
+from sem_core.tables.matrices import read_matrix
+from sem_core.tables.records import read_records
+
+
+def split(options: Sequence[str] | None) -> tuple[str, ...]:
+    """The items of an option that may be repeated, or hold several between commas."""
+    items = (item.strip() for option in options or () for item in option.split(","))
+    return tuple(filter(None, items))
+
+
+def orders(options: Sequence[str] | None) -> Ordered:
+    """Each ordinal column with its categories, if ``A,B=low,high`` gives them."""
+    parts = [option.partition("=") for option in options or ()]
+    return {
+        name: split([levels]) or None for names, _, levels in parts for name in split([names])
+    } or ()
+
+
+def with_sample(
+    request: Request, data: Path | None, cov: Path | None, moments: Path | None
+) -> Request:
+    """The request with the one file that was named."""
+    if data:
+        return replace(request, data=_read_data(data, request))
+    path = cov or moments
+    assert path
+    model = outline(request.model_text, request.origin)
+    values, names = read_matrix(path, model.observed)
+    model.require_variables(names, str(path))
+    frame = pd.DataFrame(values, columns=list(names))
+    return replace(request, cov=frame) if cov else replace(request, moments=frame)
+
+
+def _read_data(path: Path, request: Request) -> pd.DataFrame:
+    grouping = [] if request.group is None else [request.group]
+    if request.estimator == "2sls":
+        instruments = [str(request.instruments)] if request.instruments else []
+        names = columns_used(request.model_text, instruments, request.origin)
+        table = read_records(path, names)
+    else:
+        model = outline(request.model_text, request.origin)
+        names = list(model.observed)
+        table = read_records(path, [*names, *request.ordered, *grouping])
+        model.require_variables(list(table.columns), str(path))
+    if request.group in names:
+        raise InputError(f"'{request.group}' holds the groups, so it cannot be in the model")
+    given = request.ordered if isinstance(request.ordered, dict) else {}
+    text = [name for name in given if given[name] or name not in names] + grouping
+    numeric = [name for name in names if name not in text]
+    try:
+        frame = pd.DataFrame(table.matrix(numeric) if numeric else None, columns=numeric)
+    except InputError as error:
+        fix = error.fix or "If these are ordered categories, list them: --ordered A=low,mid,high."
+        raise InputError(error.cause, error.where, fix) from None
+    return frame.assign(**{name: table.text(name) for name in text})

@@ -1,0 +1,1 @@
+"""The nonparametric bootstrap: draw ``replicates`` of a fit, and form ``intervals`` from them."""

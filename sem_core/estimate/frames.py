@@ -1,0 +1,190 @@
+"""From the user's data frames to checked arrays."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sem_core.arrays import Floats, Ints
+from sem_core.errors import InputError, listing, suggest
+from sem_core.estimate.moments import check_covariance, complete_triangle
+from sem_core.model.table import Model
+
+Ordered = str | Sequence[str] | Mapping[str, Sequence[Any] | None]
+"""The ordinal columns; a mapping also gives each one's categories, lowest first."""
+CONSTANTS = ("Intercept", "(Intercept)", "UNIT", "const", "1")
+"""What a raw-moment matrix may call its constant."""
+_MAX_LEVELS = 30
+
+
+def labels(names: Iterable[object]) -> list[str]:
+    """Names as the model's text spells them."""
+    return [unicodedata.normalize("NFC", str(name)) for name in names]
+
+
+def column_names(frame: object, holder: str) -> list[str]:
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{holder} must be a pandas DataFrame with named columns")
+    return labels(frame.columns)
+
+
+def positions(model: Model, available: list[str], holder: str) -> list[int]:
+    """Where each of the model's observed variables stands."""
+    model.require_variables(available, holder)
+    counts = Counter(available)
+    if repeated := [name for name in model.observed if counts[name] > 1]:
+        raise InputError(f"{listing(repeated)} appears more than once in {holder}")
+    return [available.index(name) for name in model.observed]
+
+
+def column(data: pd.DataFrame, name: object) -> pd.Series:
+    """The one column of this name."""
+    available, (wanted,) = column_names(data, "the data"), labels([name])
+    if wanted not in available:
+        raise InputError(f"'{wanted}' is not in the data", fix=suggest(wanted, available))
+    if available.count(wanted) > 1:
+        raise InputError(f"{wanted} appears more than once in the data")
+    return data[data.columns[available.index(wanted)]]
+
+
+def numbers(values: Any, where: str) -> Floats:
+    try:
+        if isinstance(values, pd.Series | pd.DataFrame):
+            return values.to_numpy(dtype=float, na_value=np.nan)
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"expected numbers only ({error})", where) from None
+
+
+def coded(data: pd.DataFrame, names: Sequence[str], ordered: Ordered) -> tuple[Floats, list[int]]:
+    """Observations x variables, with NaN where missing, and each one's number of categories.
+
+    A variable is ordinal if ``ordered`` names it or pandas holds it as ordered; else it has 0.
+    """
+    ordered = [ordered] if isinstance(ordered, str) else ordered
+    given = ordered if isinstance(ordered, Mapping) else dict.fromkeys(ordered)
+    orders = dict(zip(labels(given), given.values(), strict=True))
+    for name in orders:
+        column(data, name)
+    columns, levels = [], []
+    for name in names:
+        series, where = column(data, name), f"column '{name}'"
+        if name in orders or getattr(series.dtype, "ordered", False):
+            values = _ranks(series, orders.get(name), where)
+            levels.append(int(np.nanmax(values, initial=0)) + 1)
+        else:
+            values = numbers(series, where)
+            levels.append(0)
+        if np.isinf(values).any():
+            raise InputError("a value is infinite", where, "Correct it, or mark it as missing.")
+        columns.append(values)
+    return np.column_stack(columns), levels
+
+
+def _ranks(series: pd.Series, order: Sequence[Any] | None, where: str) -> Floats:
+    if order is None and getattr(series.dtype, "ordered", False):
+        order = list(series.cat.categories)
+    if order is None:
+        try:
+            places = numbers(series, where)
+        except InputError:
+            cause = f"the order of its categories is unknown: {listing(series.dropna().unique())}"
+            raise InputError(cause, where, "List them from lowest to highest.") from None
+    elif isinstance(order, str) or len(set(order)) < len(order):
+        raise InputError("its categories must be a list without repeats", where)
+    else:
+        places = pd.Index(list(order)).get_indexer(series.astype(object)).astype(float)
+        if (unknown := (places < 0) & series.notna().to_numpy()).any():
+            stray = str(series[unknown].iloc[0])
+            fix = suggest(stray, map(str, order))
+            raise InputError(f"'{stray}' is not among its categories", where, fix)
+        places[places < 0] = np.nan
+    used = np.unique(places[~np.isnan(places)])
+    if len(used) > _MAX_LEVELS:
+        cause = f"{len(used)} categories are too many for an ordinal variable"
+        raise InputError(cause, where, "Treat it as continuous.")
+    return np.where(np.isnan(places), np.nan, np.searchsorted(used, places))
+
+
+def groups_of(data: pd.DataFrame, name: str) -> tuple[tuple[str, ...], Ints]:
+    """The groups in order of first appearance, as lavaan takes them, and each row's group."""
+    codes, found = pd.factorize(column(data, name))
+    groups, where = labels(found), f"column '{name}'"
+    if unknown := int(
+        ((codes < 0) | np.isin(codes, [i for i, g in enumerate(groups) if not g])).sum()
+    ):
+        cause = f"the group is missing in {unknown} of {len(codes)} rows"
+        raise InputError(cause, where, "Fill it in, or remove those rows.")
+    spellings = Counter(group.strip().casefold() for group in groups)
+    if alike := [f"'{group}'" for group in groups if spellings[group.strip().casefold()] > 1]:
+        cause = f"the groups {listing(alike)} differ only in case or spaces"
+        raise InputError(cause, where, "Spell each group one way.")
+    if len(groups) < 2:
+        raise InputError("there are fewer than two groups", where)
+    return tuple(groups), codes
+
+
+def square(frame: pd.DataFrame, holder: str = "the covariance") -> Floats:
+    """The matrix, with its rows in the order of its columns if they are named too."""
+    columns, rows = column_names(frame, holder), labels(frame.index)
+    if len(rows) != len(columns):
+        raise InputError(f"{holder} has {len(rows)} rows but {len(columns)} columns")
+    matrix = numbers(frame, holder)
+    if sorted(rows) == sorted(columns) and len(set(rows)) == len(rows):
+        return matrix[[rows.index(name) for name in columns]]
+    if rows != columns and not pd.api.types.is_integer_dtype(frame.index):
+        raise InputError(f"{holder}'s rows and columns have different names")
+    return matrix
+
+
+def covariance(matrix: Floats, order: list[int], model: Model, where: str = "") -> Floats:
+    """The checked covariance of the variables at ``order``."""
+    try:
+        return check_covariance(complete_triangle(matrix)[order][:, order], model.observed)
+    except InputError as error:
+        raise InputError(error.cause, where, error.fix, error.code) from None
+
+
+def covariance_of(frame: pd.DataFrame, model: Model, where: str = "") -> Floats:
+    """The checked covariance of the model's variables, from a frame."""
+    order = positions(model, column_names(frame, "the covariance"), "the covariance")
+    return covariance(square(frame), order, model, where)
+
+
+def means_of(mean: Any, model: Model) -> Floats:
+    """The model's variables' means, from a mapping or a series."""
+    if not isinstance(mean, Mapping | pd.Series):
+        raise InputError("the means must be named: give a dict or a pandas Series", "mean")
+    series = pd.Series(mean)
+    values = numbers(series.iloc[positions(model, labels(series.index), "the means")], "mean")
+    if not np.isfinite(values).all():
+        raise InputError("a mean is missing or infinite", "mean")
+    return values
+
+
+def centred_moments(moments: pd.DataFrame, n: float) -> tuple[pd.DataFrame, pd.Series, str]:
+    """The covariance, the means and the constant's name, from mean squares and products."""
+    names = column_names(moments, "the raw moments")
+    matrix = complete_triangle(square(moments, "the raw-moment matrix"))
+    constant = next((name for name in CONSTANTS if name in names), None)
+    if constant is None or not abs(matrix[(at := names.index(constant)), at] - 1) < 1e-8:
+        raise InputError(
+            "the raw moments need the row and column of a constant, whose own moment is 1",
+            fix="Name it Intercept, and divide the sums of squares and products by N.",
+        )
+    if not np.allclose(matrix[at], matrix[:, at], rtol=1e-6, atol=0, equal_nan=True):
+        raise InputError(f"the row and the column of '{constant}' differ")
+    centred = pd.DataFrame((matrix - np.outer(matrix[at], matrix[at])) * n / (n - 1), names, names)
+    return centred, pd.Series(matrix[at], names), constant
+
+
+def sample_sizes(n: Any, subjects: int) -> Floats:
+    sizes = numbers(n, "n")
+    if sizes.shape not in ((), (subjects,)):
+        raise InputError(f"give one number, or one for each of the {subjects} subjects", "n")
+    if not (np.isfinite(sizes) & (sizes >= 2)).all():
+        raise InputError("a sample size must be at least 2", "n")
+    return np.full(subjects, sizes)

@@ -1,0 +1,120 @@
+"""Rows grouped by which variables they hold, and their normal likelihood.
+
+A pattern with the share w of the rows, mean m and covariance S adds
+
+    w [log|Σ| + tr(W (S + d d'))],    d = μ - m,  W = Σ^-1,
+
+to the deviance, over its own variables. Every matrix is padded with zeros to full size, so that
+all patterns are handled as one stack.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from sem_core.arrays import Bools, Floats, inverse, log_determinant, outer, total
+
+
+@dataclass(frozen=True)
+class Patterns:
+    """One entry a pattern along the first axis. Covariances have the divisor ``count``."""
+
+    seen: Bools
+    count: Floats
+    mean: Floats
+    covariance: Floats
+
+    def rescaled(self, origin: Floats, unit: Floats) -> "Patterns":
+        """The patterns of ``(data - origin) / unit``."""
+        mean = (self.mean - origin) / unit * self.seen
+        return Patterns(self.seen, self.count, mean, self.covariance / outer(unit))
+
+    def of(self, variables: Bools) -> "Patterns":
+        """The patterns of some of the variables."""
+        covariance = self.covariance[:, variables][:, :, variables]
+        return Patterns(self.seen[:, variables], self.count, self.mean[:, variables], covariance)
+
+    def available(self) -> tuple[Floats, Floats]:
+        """Each variable's mean and variance, from the rows that hold it."""
+        weight = self.count[:, None] * self.seen / (self.count @ self.seen)
+        mean = (weight * self.mean).sum(axis=0)
+        spread = np.einsum("jii->ji", self.covariance) + (self.mean - mean) ** 2
+        return mean, (weight * spread).sum(axis=0)
+
+
+def patterns_of(values: Floats) -> Patterns:
+    """Group observations x variables, in which NaN marks a missing value."""
+    present = ~np.isnan(values)
+    order = np.lexsort(present.T)
+    present, filled = present[order], np.nan_to_num(values[order])
+    starts = np.flatnonzero(np.r_[True, (present[1:] != present[:-1]).any(axis=1)])
+    count = np.diff(starts, append=len(values))
+    mean = np.add.reduceat(filled, starts) / count[:, None]
+    parts = np.split(filled - mean.repeat(count, axis=0), starts[1:])
+    covariance = np.array([part.T @ part for part in parts]) / count[:, None, None]
+    return Patterns(present[starts], count * 1.0, mean, covariance)
+
+
+class Deviance:
+    """-2 log-likelihood a row at one mean and covariance, less its constant, with derivatives."""
+
+    def __init__(self, patterns: Patterns, mean: Floats, sigma: Floats) -> None:
+        self._share = patterns.count / patterns.count.sum()
+        both = patterns.seen[:, :, None] & patterns.seen[:, None, :]
+        padded = np.where(both, sigma, np.eye(len(sigma)))
+        self.weights = inverse(padded) * both
+        """Each pattern's W."""
+        gap = (mean - patterns.mean) * patterns.seen
+        scatter = self.weights @ (patterns.covariance + outer(gap))
+        self._pulls = (self.weights @ gap[:, :, None])[:, :, 0]
+        self._residuals = self.weights - scatter @ self.weights
+
+        each = log_determinant(padded) + np.einsum("jii->j", scatter)
+        self.value = float(total(self._share * each))
+        if np.isnan(log_determinant(sigma)):  # its blocks can be definite while it is not
+            self.value = np.nan
+        self.pull: Floats = self._share @ self._pulls
+        """Half the derivative by the mean."""
+        self.residual: Floats = np.einsum("j,jab->ab", self._share, self._residuals)
+        """The derivative by each cell of the covariance."""
+
+    def gradient(self) -> Floats:
+        """By the moments: the means, then the covariance's upper triangle."""
+        cells = _cells(len(self.pull))
+        return 2 * np.concatenate([self.pull, self.residual[cells.i, cells.j] * cells.half])
+
+    def curvature(self, exact: bool) -> Floats:
+        """The Hessian by the moments if ``exact``, and else its expectation."""
+        p = len(self.pull)
+        cells = _cells(p)
+        weights = self.weights[:, cells.i, cells.j]
+        shared = weights.T * self._share
+        others = weights - 2 * self._residuals[:, cells.i, cells.j] if exact else weights
+        products = shared @ others
+        products = (products + products.T).ravel()
+
+        curvature = np.zeros((p + len(cells.i),) * 2)
+        curvature[:p, :p] = 2 * shared.sum(axis=1)[cells.place]
+        curvature[p:, p:] = (products[cells.straight] + products[cells.crossed]) * outer(cells.half)
+        if exact:
+            mixed = (shared @ self._pulls)[cells.place]
+            both = mixed[:, cells.i, cells.j] + mixed[:, cells.j, cells.i]
+            curvature[:p, p:] = -2 * both * cells.half
+            curvature[p:, :p] = curvature[:p, p:].T
+        return curvature
+
+
+class _Cells:
+    """The upper triangle, and where tr(W Σ_ij Z Σ_kl) finds its products of two cells."""
+
+    def __init__(self, p: int) -> None:
+        self.i, self.j = i, j = np.triu_indices(p)
+        self.half = np.where(i == j, 0.5, 1.0)
+        self.place = place = np.zeros((p, p), dtype=int)
+        place[i, j] = place[j, i] = np.arange(len(i))
+        self.straight = place[i[:, None], i] * len(i) + place[j[:, None], j]
+        self.crossed = place[i[:, None], j] * len(i) + place[j[:, None], i]
+
+
+_cells = lru_cache(maxsize=4)(_Cells)

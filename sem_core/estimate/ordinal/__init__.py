@@ -1,0 +1,1 @@
+"""Correlations of ordered categories, read as cuts of normal variables (Olsson 1979)."""

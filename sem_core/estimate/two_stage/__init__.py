@@ -1,0 +1,1 @@
+"""Two-stage least squares: read the ``formulas``, fit each ``equation``, report the ``system``."""

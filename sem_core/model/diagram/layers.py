@@ -1,0 +1,122 @@
+"""A layered drawing of a graph (Sugiyama, Tagawa and Toda 1981).
+
+Variables stand in the odd rows. Every arrow has a waypoint in each row that it crosses, and one
+in an even row is as wide as its label, so that no arrow or label can meet a box or a label.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import combinations, pairwise
+
+import networkx as nx
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+_GAP = 12.0
+_SWEEPS, _SHUFFLES, _SETTLING = 6, 8, 60
+_EFFORT = 20_000
+"""Fewer shuffles are tried as the square of the number of waypoints grows past this."""
+
+
+@dataclass(eq=False)
+class Spot:
+    """A variable or a waypoint."""
+
+    row: int
+    width: float = 0.0
+    x: float = 0.0
+    links: list["Spot"] = field(default_factory=list)
+
+
+def assign_rows(names: Sequence[str], paths: Sequence[tuple[str, str]]) -> dict[str, int]:
+    """Causes above their effects. Of a loop, the path that was written last points back up."""
+    graph = nx.DiGraph()
+    graph.add_nodes_from(names)
+    for source, target in paths:
+        if not nx.has_path(graph, target, source):
+            graph.add_edge(source, target)
+    order, level = list(nx.topological_sort(graph)), dict.fromkeys(names, 0)
+    for name in order:
+        level[name] = max((level[parent] + 1 for parent in graph.pred[name]), default=0)
+    for name in reversed(order):  # sink towards the effects wherever that shortens the arrows
+        if graph.out_degree(name) > graph.in_degree(name):
+            level[name] = min(level[child] for child in graph.succ[name]) - 1
+    used = sorted(set(level.values()))
+    return {name: 2 * used.index(level[name]) + 1 for name in names}
+
+
+def route(start: Spot, end: Spot, label_width: float) -> tuple[list[Spot], Spot]:
+    """The linked spots from one variable to another, and the one that carries the label."""
+    if start.row == end.row:
+        rows = [0 if start.row == 1 else start.row + 1]
+    else:
+        step = 1 if end.row > start.row else -1
+        rows = list(range(start.row + step, end.row, step))
+    chain = [start, *map(Spot, rows), end]
+    for first, second in pairwise(chain):
+        first.links.append(second)
+        second.links.append(first)
+    between = chain[1:-1:2]
+    carrier = between[(len(between) - 1) // 2]
+    carrier.width = label_width
+    return chain, carrier
+
+
+def arrange(spots: Sequence[Spot]) -> None:
+    """Set every ``x``: first an order with few crossings, then arrows as straight as it allows."""
+    last = max(spot.row for spot in spots)
+    rows = [[spot for spot in spots if spot.row == index] for index in range(last + 1)]
+    rows = _untangled(rows)
+    for row in rows:
+        _pack(row, [0.0] * len(row))
+    for sweep in range(_SETTLING):
+        for row in rows[:: -1 if sweep % 2 else 1]:
+            _pack(row, [_mean_x(spot.links, spot.x) for spot in row])
+
+
+def _untangled(rows: list[list[Spot]]) -> list[list[Spot]]:
+    rng, best, fewest = np.random.default_rng(0), rows, np.inf
+    size = sum(len(row) ** 2 for row in rows)
+    for _ in range(int(np.clip(_EFFORT * _SHUFFLES // size, 1, _SHUFFLES * 3))):
+        for row in rows:
+            _number(row)
+        for sweep in range(_SWEEPS):
+            step = -1 if sweep % 2 else 1
+            for row in rows[::step]:
+                row.sort(key=lambda s: _mean_x([n for n in s.links if n.row == s.row - step], s.x))
+                _number(row)
+            if (crossings := _crossings(rows)) < fewest:
+                best, fewest = [list(row) for row in rows], crossings
+        if not fewest:
+            break
+        rows = [[row[index] for index in rng.permutation(len(row))] for row in rows]
+    return best
+
+
+def _number(row: list[Spot]) -> None:
+    for index, spot in enumerate(row):
+        spot.x = (index + 0.5) / len(row)
+
+
+def _mean_x(spots: Sequence[Spot], default: float) -> float:
+    return sum(spot.x for spot in spots) / len(spots) if spots else default
+
+
+def _crossings(rows: list[list[Spot]]) -> int:
+    found = 0
+    for row in rows:
+        ends = [(spot.x, below.x) for spot in row for below in spot.links if below.row > spot.row]
+        found += sum((a - c) * (b - d) < 0 for (a, b), (c, d) in combinations(ends, 2))
+    return found
+
+
+def _pack(row: list[Spot], wanted: Sequence[float]) -> None:
+    """The places nearest to those wanted that keep the row's order and gaps."""
+    if not row:
+        return
+    widths = np.array([spot.width for spot in row])
+    least = np.cumsum(widths + _GAP) - widths / 2
+    weights = [max(len(spot.links), 0.1) for spot in row]
+    places = isotonic_regression(wanted - least, weights=weights).x + least
+    for spot, x in zip(row, places.tolist(), strict=True):
+        spot.x = x

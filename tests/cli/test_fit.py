@@ -1,0 +1,86 @@
+"""``fmri-sem fit`` reaches what the library offers."""
+
+import json
+from contextlib import chdir
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from typer.testing import CliRunner
+
+import sem_core
+from sem_core.cli.main import app
+from tests.support import CHAIN, draw
+
+DATA = draw({"AB": 0.5, "BC": 0.5, "CD": 0.5}, "ABCD", 120).assign(site=["01", "1"] * 60)
+WORDS = DATA.assign(B=pd.cut(DATA["B"], [-9, -0.5, 0.5, 9], labels=["low", "mid", "high"]))
+WITH_ONES = DATA[list("ABCD")].assign(Intercept=1.0)
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(model, table, *options):
+        (tmp_path / "model.txt").write_text(model)
+        table.to_csv(tmp_path / "in.csv", index=False)
+        with chdir(tmp_path):
+            words = ["fit", "model.txt", *options]
+            return CliRunner().invoke(app, words, catch_exceptions=False).stdout
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("model", "data", "words", "options"),
+    [
+        (CHAIN, DATA.assign(B=DATA["B"][9:]), "--estimator fiml", {"estimator": "fiml"}),
+        (CHAIN, DATA, "--errors robust --fixed-x A", {"errors": "robust", "fixed_x": "A"}),
+        (CHAIN, WORDS, "--ordered B=low,mid,high", {}),
+        (
+            "B ~ c(a, b)*A; C ~ B; D ~ C; gap := a - b",
+            DATA,
+            "--group site --equal regressions,residuals --unequal D~C",
+            {"group": "site", "equal": ["regressions", "residuals"], "unequal": "D ~ C"},
+        ),
+        (
+            "C ~ I(2*B)",
+            DATA,
+            "--estimator 2sls --instruments A+exp(A)",
+            {"estimator": "2sls", "instruments": ["A", "exp(A)"]},
+        ),
+    ],
+)
+def test_options_reach_the_library(run, model, data, words, options):
+    printed = json.loads(run(model, data, "--data", "in.csv", "--json", *words.split()))
+    expected = sem_core.fit(model, data, **options)
+    assert printed["indices"] == approx(expected.indices)
+    numbers = pd.DataFrame(printed["parameters"])[["estimate", "se"]].astype(float)
+    np.testing.assert_allclose(numbers, expected.parameters[["estimate", "se"]], rtol=1e-6)
+
+
+def test_raw_moments(run):
+    raw = WITH_ONES.T @ WITH_ONES / 120
+    printed = json.loads(run(CHAIN, raw, "--moments", "in.csv", "--n", "120", "--json"))
+    assert printed["indices"] == approx(sem_core.fit(CHAIN, DATA, intercepts=True).indices)
+
+
+def test_further_tables_and_the_diagram(run, tmp_path):
+    (tmp_path / "freer.txt").write_text(CHAIN + "A -> D")
+    words = "--data in.csv --show effects,modifications,residuals,r2 --against freer.txt"
+    words += " --bootstrap 60 --block 3 --interval normal --diagram fit.svg"
+    printed = json.loads(run(CHAIN, DATA, *words.split(), "--json"))
+    result = sem_core.fit(CHAIN, DATA)
+    expected = result.bootstrap(60, block=3).intervals("normal")
+    assert printed["bootstrap"][0] == approx(expected.iloc[0].to_dict())
+    assert printed["comparison"][1]["df_diff"] == 1
+    assert printed["r_squared"][0] == {
+        "(variable)": "B",
+        "r_squared": approx(result.r_squared["B"]),
+    }
+    assert (tmp_path / "fit.svg").read_text() == result.diagram().svg
+    assert "\nModification indices\n" in run(CHAIN, DATA, *words.split())
+
+
+def test_what_an_estimator_lacks_is_named(run):
+    with pytest.raises(sem_core.InputError, match="gives no modification indices"):
+        run(CHAIN, DATA, "--data", "in.csv", "--estimator", "2sls", "--show", "modifications")
