@@ -73,7 +73,7 @@ class Tree:
     def __init__(self) -> None:
         self._names: dict[Path, dict[str, Name]] = {}
         self._lineages: dict[Path, list[Path]] = {}
-        self._by_suffix: dict[tuple[Path, str], list[Name]] = {}
+        self._kinds: dict[Path, dict[tuple[str, str], list[Name]]] = {}
 
     def names(self, folder: Path) -> dict[str, Name]:
         if folder not in self._names:
@@ -121,10 +121,13 @@ class Tree:
         return next((n.path for n in reversed(found) if "desc" not in n.entities), None)
 
     def _applying(self, folder: Path, name: Name, suffix: str, ends: Sequence[str]) -> list[Name]:
-        if (folder, suffix) not in self._by_suffix:
-            names = self.names(folder).values()
-            self._by_suffix[folder, suffix] = [n for n in names if n.suffix == suffix]
-        found = (n for n in self._by_suffix[folder, suffix] if n.extension in ends)
+        if folder not in self._kinds:  # one folder may hold the files of thousands of subjects
+            self._kinds[folder] = defaultdict(list)
+            for other in self.names(folder).values():
+                self._kinds[folder][other.suffix, other.value("sub")].append(other)
+        kinds = self._kinds[folder]
+        owners = dict.fromkeys((ABSENT, name.value("sub")))
+        found = (n for owner in owners for n in kinds[suffix, owner] if n.extension in ends)
         return sorted((n for n in found if n.applies_to(name)), key=lambda n: len(n.entities))
 
     def _lineage(self, folder: Path) -> list[Path]:

@@ -1,5 +1,6 @@
 """Confound tables and motion files: head motion, and the regressors of named strategies."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -31,6 +32,7 @@ HEAD_RADIUS = 50.0
 """Millimetres of displacement a radian of rotation (Power et al. 2012)."""
 MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 _FD = "framewise_displacement"
+_DIFFERENCE = re.compile(r"derivative|displacement|dvars|rmsd|^fd$", re.IGNORECASE)
 _TISSUE = ("white_matter", "csf")
 _LAYOUTS = {  # where each of MOTION stands, and radians a unit of rotation
     "spm": ((0, 1, 2, 3, 4, 5), 1.0),
@@ -143,7 +145,7 @@ class Confounds:
         else:
             fix = _FORMAT_FIX if name in MOTION else suggest(name, self.columns)
             raise InputError(f"there is no column '{name}'", str(self.path), fix, "bad_confounds")
-        if np.isnan(values[0]) and len(values) > 1:
+        if np.isnan(values[0]) and len(values) > 1 and _DIFFERENCE.search(name):
             values[0] = values[1]
         return values
 

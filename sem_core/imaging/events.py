@@ -41,8 +41,11 @@ class Events:
         return np.hstack([build(self.onsets[c], self.durations[c], times) for c in chosen])
 
 
-def read_events(path: Path, column: str, seconds: float) -> Events:
-    """A BIDS events table for a run of this length. ``column`` holds each event's kind."""
+def read_events(path: Path, column: str, seconds: float, known: Sequence[str] = ()) -> Events:
+    """A BIDS events table for a run of this length. ``column`` holds each event's kind.
+
+    A kind that differs only in case from one that is ``known`` is taken for it.
+    """
     table = read_records(path, ["onset", "duration", column])
     kinds = table.text(column)
     rows = [row for row, kind in enumerate(kinds) if kind is not None]
@@ -61,7 +64,12 @@ def read_events(path: Path, column: str, seconds: float) -> Events:
     notes = [f"{count(late, 'event')} would start after the run's end."] * bool(late)
     if untyped := len(kinds) - len(rows):
         notes.append(f"Left out: {count(untyped, 'event')} without a {column}.")
-    return Events(path, onsets, durations, tuple(filter(None, kinds)), tuple(notes))
+    typed, folded = [kind for kind in kinds if kind], {kind.casefold(): kind for kind in known}
+    read = {kind: kind if kind in known else folded.get(kind.casefold(), kind) for kind in typed}
+    notes += [
+        f"The events '{old}' were read as '{new}'." for old, new in read.items() if old != new
+    ]
+    return Events(path, onsets, durations, tuple(read[kind] for kind in typed), tuple(notes))
 
 
 def _canonical(onsets: Floats, durations: Floats, times: Floats) -> Floats:

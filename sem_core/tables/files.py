@@ -43,8 +43,13 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES, first: int = -1) -> byte
 
 
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
-    """A text file's content, with plain line ends and accents in composed form."""
-    return decode(read_bytes(path, limit), path)
+    """A text file's content, with plain line ends and spaces, and accents in composed form."""
+    return plain_spaces(decode(read_bytes(path, limit), path))
+
+
+def plain_spaces(text: str) -> str:
+    """Text pasted from a page or a word processor has no-break spaces, which nobody can see."""
+    return text if text.isascii() else text.replace("\u00a0", " ").replace("\u202f", " ")
 
 
 def decode(content: bytes, path: Path) -> str:

@@ -12,7 +12,7 @@ from xml.etree.ElementTree import ParseError
 from zipfile import BadZipFile
 
 from sem_core.errors import InputError
-from sem_core.tables.files import MAX_TEXT_BYTES, decode, read_bytes
+from sem_core.tables.files import MAX_TEXT_BYTES, decode, plain_spaces, read_bytes
 
 MAX_CELLS = 20_000_000
 MISSING = frozenset(
@@ -52,7 +52,8 @@ def read_grid(
     elif content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old Excel workbook", str(path), "Save it as .xlsx or .csv.")
     else:
-        lines = _text_lines(decode(content, path), path, lone_column, delimiter)
+        text = decode(content, path)
+        lines = _text_lines(text if delimiter else plain_spaces(text), path, lone_column, delimiter)
     rows, size = [], 0
     for line, cells in lines:
         if (size := size + len(cells)) > MAX_CELLS and not delimiter:
@@ -76,7 +77,9 @@ def _text_lines(
         delimiter, text = declared[1], "\n" + text[declared.end() :]
     elif delimiter is None:
         sample = [line for line in text[:300_000].split("\n")[:400] if line.strip()]
-        lone = lone_column is not None and lone_column in (line.strip('" ') for line in sample[:10])
+        lone = lone_column is not None and any(
+            line.strip('" ').casefold() == lone_column.casefold() for line in sample[:10]
+        )
         delimiter = "\t" if lone else _delimiter([line for line in sample if line[0] != "#"][:40])
     if delimiter == _SPACES:
         text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
@@ -137,4 +140,4 @@ def _cell_text(value: object, number_format: str | None) -> str:
         return ""
     if isinstance(value, int) and re.fullmatch("0+", number_format or ""):  # 7, shown as 007
         return str(value).zfill(len(number_format or ""))
-    return unicodedata.normalize("NFC", str(value))
+    return plain_spaces(unicodedata.normalize("NFC", str(value)))

@@ -13,7 +13,8 @@ from sem_core.errors import InputError, listing
 from sem_core.tables.grid import MISSING, Row, read_grid, unguard
 
 _NUMBER = re.compile(
-    r"[-+\u2212]?((\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII
+    r"[-+\u2212]?((\d{1,3}( \d{3})+([.,]\d+)?|\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|inf(inity)?)",
+    re.IGNORECASE | re.ASCII,
 )
 _TITLE_ROWS = 50
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ",."}
@@ -68,9 +69,15 @@ def read_numbers(
         width = len(header)
 
     lines = [row.line for row in body]
-    values = to_numbers(_rectangle(cells, width, triangle, lines, path), lines, header, path)
+    cells, notes = _rectangle(cells, width, triangle, lines, path), _gaps(grid[start:], path)
+    if header and not triangle and (remarks := _remarks(cells, header, names)):
+        notes += (f"Passed over as text: the column {listing(header[j] for j in remarks)}.",)
+        header, *cells = (
+            [c for j, c in enumerate(r) if j not in remarks] for r in [header, *cells]
+        )
+    values = to_numbers(cells, lines, header, path)
     rows = tuple(map(unguard, first)) if labelled else None
-    return Numbers(values, tuple(header) if header else None, rows, _gaps(grid[start:], path))
+    return Numbers(values, tuple(header) if header else None, rows, notes)
 
 
 def to_numbers(
@@ -105,7 +112,7 @@ def _number(cell: str, decimal_comma: bool) -> float | None:
     if not _NUMBER.fullmatch(cell):
         return None
     point, group = ",." if decimal_comma else ".,"
-    whole, found, fraction = cell.replace("\u2212", "-").partition(point)
+    whole, found, fraction = cell.replace("\u2212", "-").replace(" ", "").partition(point)
     if group in whole and _GROUPED[group].fullmatch(whole):
         whole = whole.replace(group, "")
     if group in whole + fraction:
@@ -141,7 +148,7 @@ def _first_data_row(grid: Sequence[Row], names: Sequence[str], numbered: bool) -
     for index, row in enumerate(grid[:_TITLE_ROWS]):
         if _is_header(row, names) and not (below and _is_data(row) and _is_full(grid, below - 1)):
             below = index + 1  # a title may name regions too, so the last such row counts
-        elif not row.is_comment and _is_data(row) and _is_full(grid, index):
+        elif _is_full(grid, index) and not any(map(_is_text, row.cells)):
             break
     rows = [i for i in range(below, len(grid)) if not grid[i].is_comment]
     if not below:
@@ -167,6 +174,19 @@ def _refuse_lost_data(above: Sequence[Row], first: Row, names: Sequence[str], pa
             if texts and fractions:
                 where = f"{path}, line {row.line}"
                 raise InputError(f"'{texts[0][:40]}' is not a number", where, code="damaged_file")
+
+
+def _remarks(cells: list[list[str]], header: Sequence[str], names: Sequence[str]) -> list[int]:
+    """The columns without a single number, in a table whose header has a name that is sought."""
+    if set(names).isdisjoint(header):
+        return []
+    return [
+        j
+        for j, name in enumerate(header)
+        if name not in names
+        and not any(_NUMBER.fullmatch(row[j]) for row in cells)
+        and any(_is_text(row[j]) for row in cells)
+    ]
 
 
 def _gaps(rows: Sequence[Row], path: Path) -> tuple[str, ...]:

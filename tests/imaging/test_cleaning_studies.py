@@ -108,7 +108,7 @@ def test_volumes_before_the_steady_state(tmp_path):
         ({"denoise": {"censor_fd": 1}, "data": SERIES | {"confounds": None}}, "data.confounds"),
         ({"data": SERIES | {"tr": 2000}}, "expected seconds"),
         ({"task": {"conditions": "a"}}, "Set data.events"),
-        ({"task": {"conditions": "Go"}, "data": SERIES | {"events": "e.csv"}}, "mean 'go'"),
+        ({"task": {"conditions": "goo"}, "data": SERIES | {"events": "e.csv"}}, "mean 'go'"),
         ({"data": {"covariance": "{subject}.tsv"}, "denoise": {"detrend": True}}, "not matrices"),
     ],
 )

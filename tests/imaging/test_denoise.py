@@ -193,6 +193,20 @@ def test_the_evoked_response_is_nilearns(tmp_path, duration):
     assert np.corrcoef(events.regressors("hrf", times)[:, 0], theirs[:, 0])[0, 1] > 0.999
 
 
+def test_a_block_is_shifted_by_the_delay_whatever_its_spelling(tmp_path):
+    path = put(tmp_path / "e.tsv", "onset,duration,trial_type\n0,6,face\n10,4,house\n20,3,Face")
+    events = read_events(path, "trial_type", 240, ["face"])
+    assert np.flatnonzero(events.during(["face"], ALL * 2.0, 4)).tolist() == [2, 3, 4, 12, 13]
+    assert events.notes == ("The events 'Face' were read as 'face'.",)
+
+
+def test_only_a_difference_may_lack_its_first_value(tmp_path):
+    found = read_confounds(put(tmp_path / "c.tsv", "csf,csf_derivative1\nn/a,n/a\n1.5,2.5\n3,1.5"))
+    np.testing.assert_array_equal(
+        [v[0] for v in found.regressors([], ["*"], {}).values()], [np.nan, 2.5]
+    )
+
+
 def test_events_in_milliseconds_are_refused(tmp_path):
     path = put(tmp_path / "e.tsv", "onset,duration,trial_type\n0,20000,a\n40000,20000,a")
     with pytest.raises(InputError, match="in seconds"):

@@ -131,6 +131,16 @@ def test_the_nearest_sidecar_wins_and_every_side_file_is_in_the_key(study):
         assert (before[0] == after[0], before[1] == after[1]) == (True, False)
 
 
+def test_a_likely_mismatch_of_spaces_is_a_warning(study):
+    assert "space" not in str(load_study(study).warnings)
+    put(study.with_name("tpl-Other_mask.nii"), IN_BRAIN[0])
+    edit_study(study, rois=SPHERES | {"masks": {"E": "tpl-Other_mask.nii"}})
+    assert "MNI, but tpl-Other_mask.nii is in Other" in str(load_study(study).warnings)
+    derivative(study.with_name("prep"), "s00", "task-rest", 0, "space-T1w")
+    edit_study(study, data={"fmriprep": {"folder": "prep", "space": "T1w"}})
+    assert "own space" in str(load_study(study).warnings)
+
+
 def test_check_lists_every_problem_at_once(study, capsys):
     root = study.with_name("prep")
     cut = derivative(root, "s01", "task-rest_run-1", 1)

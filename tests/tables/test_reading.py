@@ -98,6 +98,12 @@ def test_a_row_of_whole_numbers_is_no_header_once_the_data_have_begun(file):
     assert len(read_numbers(file("5 3\n4 4\n1 2\n7 8"), ["1", "2"]).values) == 4
 
 
+def test_no_break_spaces_are_spaces(file):
+    table = read_numbers(file("Left\u00a0A;B\n1\u00a0200,5;2\n3;4"))
+    assert (table.columns, table.values[0, 0]) == (("Left A", "B"), 1200.5)
+    assert read_records(file("Name\nLeft A\nB"), ["name"]).text("name") == ["Left A", "B"]
+
+
 def test_what_was_skipped_or_guessed_is_mentioned(file):
     assert "(line 3)" in read_numbers(file("A,B\n1,2\n,\n3,4\n5,6")).notes[0]
     assert not read_numbers(file("A,B\n\n1,2\n\n3,4\n\n5,6\n\n")).notes

@@ -57,6 +57,11 @@ class Task(Section):
         return given
 
     @property
+    def kinds(self) -> list[str]:
+        """The kinds of event that the conditions are made of."""
+        return [kind for members in self.conditions.values() for kind in members]
+
+    @property
     def needs_events(self) -> bool:
         return bool(self.conditions or self.regress)
 

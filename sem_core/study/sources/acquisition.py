@@ -74,7 +74,7 @@ class _Planner:
         regressors = [np.empty((len(keep), 0)), *self._nuisance(confounds, keep)]
         conditions, kinds = {"": keep}, tuple[str, ...]()
         if task.needs_events and tr:
-            events = read_events(self.scan.file(EVENTS), task.column, len(keep) * tr)
+            events = read_events(self.scan.file(EVENTS), task.column, len(keep) * tr, task.kinds)
             times, kinds = _start_time(sidecar, tr) + np.arange(len(keep)) * tr, events.kinds
             self.notes += events.notes
             if task.regress:

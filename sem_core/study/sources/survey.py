@@ -1,5 +1,6 @@
 """What loading a study learns of its data. A few scans are tried, however many there are."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -7,6 +8,7 @@ from pathlib import Path
 from statistics import mode
 
 from sem_core.errors import InputError, count, listing, raise_all, suggest
+from sem_core.imaging.bids import Name
 from sem_core.imaging.series import Series
 from sem_core.model.table import Model
 from sem_core.study.participants import Participant
@@ -18,6 +20,7 @@ from sem_core.study.sources.reader import Reader
 from sem_core.study.sources.source import EVENTS, Scan, Source
 
 _SCANS_TO_TRY = 25
+_NATIVE_SPACES = (None, "T1w", "T2w", "anat", "func", "boldref", "individual", "orig")
 
 
 def survey(
@@ -57,7 +60,29 @@ def survey(
         warnings.append(f"Left out, as no listed participant's: {listing(strangers)}.")
     if data.events and not settings.task.needs_events:
         warnings.append("data.events is not used, as task has neither conditions nor regress.")
-    return source, files, warnings
+    return source, files, [*warnings, *_space_warnings(settings, scans[0])]
+
+
+def _space_warnings(settings: Settings, scan: Scan) -> list[str]:
+    """Regions in another space can land inside the brain, where no other check would tell."""
+    rois, space = settings.rois, Name.parse(scan.path.parent, scan.path.name).entities.get("space")
+    if not rois or not (space or settings.data.fmriprep):
+        return []
+    images = [one.image for one in (rois.atlas, *rois.masks.values()) if one]
+    shared = [name for name in (*images, rois.centres) if name and "{subject}" not in name]
+    if space in _NATIVE_SPACES and (shared or rois.spheres):
+        return [
+            "The images are in each subject's own space, but some regions are the same for all."
+        ]
+    named = (
+        (name, re.search(r"\b(?:tpl|space)-([^\W_]+)", Path(name).name.replace("_", " ")))
+        for name in shared
+    )
+    return [
+        f"The images are in the space {space}, but {name} is in {found[1]}."
+        for name, found in named
+        if found and found[1] != space
+    ]
 
 
 def _try_out(source: Source, models: Sequence[Model], scans: Sequence[Scan]) -> None:
@@ -81,7 +106,7 @@ def _try_out(source: Source, models: Sequence[Model], scans: Sequence[Scan]) -> 
     raise_all(problems)
     if source.data.covariance:
         return
-    wanted = [kind for kinds in source.task.conditions.values() for kind in kinds]
+    wanted = source.task.kinds
     kinds = _gathered(sample, lambda scan: reader.plan(scan).kinds, wanted)
     raise_all(
         [
