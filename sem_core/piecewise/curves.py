@@ -18,6 +18,17 @@ def curve(form: Form, coefficients: Floats, parents: Floats) -> tuple[Floats, Fl
     return mean * each, np.array([slopes[name] for name in names]) * each
 
 
+def to_written(form: Form, coefficients: Floats) -> Floats:
+    """The factors that turn these coefficients into those of the formula that users see."""
+    values, factors = dict(zip(form.coefficients, coefficients, strict=True)), dict(form.factors)
+    return np.array(
+        [
+            factors[k].evaluate(values) if k in factors else np.ones_like(v)
+            for k, v in values.items()
+        ]
+    )
+
+
 def curve_start(form: Form, parents: Floats, y: Floats, low: float, high: float) -> Floats | None:
     """Least-squares coefficients that keep the mean between its bounds; None if none are found.
 
@@ -67,4 +78,5 @@ def _guesses(form: Form, parents: Floats, y: Floats) -> Floats:
     )
     for name, value in form.starts:
         guesses[:, form.coefficients.index(name)] = value
-    return np.unique(guesses, axis=0)
+    given = [name in dict(form.starts) for name in form.coefficients]
+    return np.unique(guesses / np.where(given, to_written(form, guesses.T).T, 1), axis=0)

@@ -1,7 +1,7 @@
 """Mean functions as the user declares them: by name, or as a formula."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 from sem_core.errors import listing, suggest
 from sem_core.model.expression import Expression, parse_expression
@@ -14,6 +14,15 @@ NAMED = {
     "ricker": "{a} * {x} * exp(-{b} * {x})",
 }
 """One parent's term. Terms add up, but the exponential's multiply, after one coefficient."""
+_CENTRED = {
+    "power": ("{a} * ({x} / {m})^{b}", "{m}^-{b}"),
+    "exponential": ("exp({b} * ({x} - {m}))", "exp(-{b} * {m})"),
+    "ricker": ("{a} * {x} * exp(-{b} * ({x} - {m}))", "exp({b} * {m})"),
+}
+"""The same terms about the parent's mean m, and the factor that turns their a into the usual one.
+
+For a parent far from zero, the usual a and b lie on a ridge too narrow for any search.
+"""
 
 
 @dataclass(frozen=True)
@@ -26,11 +35,24 @@ class Form:
     """What the expression calls each parent."""
     starts: tuple[tuple[str, float], ...] = ()
     formula: str = ""
+    factors: tuple[tuple[str, Expression], ...] = ()
+    """What to multiply a coefficient of ``expression`` by, to get that of ``formula``."""
 
     @property
     def coefficients(self) -> tuple[str, ...]:
         assert self.expression
         return tuple(name for name in self.expression.names if name not in self.parents)
+
+    def centred(self, means: Sequence[float]) -> "Form":
+        """The same function, in the coefficients that are easiest to estimate."""
+        if self.name not in _CENTRED:
+            return self
+        term, factor = (_terms(text, self.parents, means) for text in _CENTRED[self.name])
+        if self.name == "exponential":
+            factor = [" * ".join(factor)]
+        heights = [name for name in self.coefficients if name.startswith("a")]
+        factors = tuple(zip(heights, map(parse_expression, factor), strict=True))
+        return replace(self, expression=parse_expression(_join(self.name, term)), factors=factors)
 
 
 def keyword(text: Text) -> str:
@@ -62,11 +84,18 @@ def read_form(text: Text, child: str, parents: tuple[str, ...], variables: Colle
 
 
 def _spell(word: str, parents: tuple[str, ...]) -> str:
+    return _join(word, _terms(NAMED[word], parents, [0.0] * len(parents)))
+
+
+def _terms(template: str, parents: tuple[str, ...], means: Sequence[float]) -> list[str]:
     suffixes = [""] if len(parents) == 1 else [str(k + 1) for k in range(len(parents))]
-    terms = [
-        NAMED[word].format(a=f"a{k}", b=f"b{k}", x=x)
-        for k, x in zip(suffixes, parents, strict=True)
+    return [
+        template.format(a=f"a{k}", b=f"b{k}", x=x, m=f"({mean:.17g})")
+        for k, x, mean in zip(suffixes, parents, means, strict=True)
     ]
+
+
+def _join(word: str, terms: list[str]) -> str:
     return " * ".join(["a", *terms]) if word == "exponential" else " + ".join(terms)
 
 

@@ -172,6 +172,7 @@ def build_margin(variable: Variable, choice: Choice, sample: Sample) -> Margin:
     parents, scale = sample.columns(variable.parents), np.zeros(0)
     inside = y if not family.discrete else (y + 0.5) / (trials + (family.high == 1))
     if choice.form.expression:
+        choice = replace(choice, form=choice.form.centred(parents.mean(axis=1).tolist()))
         low = family.low if link.name == "identity" else 0.0
         found = curve_start(choice.form, parents, y / trials, low, family.high)
         if found is None:

@@ -8,6 +8,7 @@ import numpy as np
 from sem_core.arrays import Floats
 from sem_core.piecewise.ascent import Peak, climb, likelihood_of
 from sem_core.piecewise.joint import Joint
+from sem_core.piecewise.margin import Margin
 from sem_core.piecewise.pairs import PAIRS
 
 FEWEST_BLOCKS = 5
@@ -29,12 +30,20 @@ def fit_copula(joint: Joint, margins: Sequence[Floats]) -> Peak:
 
 def _copula_start(joint: Joint, margins: Sequence[Floats]) -> list[float]:
     scores = [
-        margin.rows(theta, None, True, True).scores.clip(-4, 4).mean(axis=0)
+        margin.rows(theta, _intercepts(margin, theta), True, False).scores.clip(-4, 4).mean(axis=0)
         for margin, theta in zip(joint.margins, margins, strict=True)
     ]
     matrix = np.nan_to_num(np.corrcoef(scores)).clip(-0.95, 0.95)
     pairs = ((PAIRS.get(edge.kind), matrix[edge.first, edge.second]) for edge in joint.edges)
     return [pair.start(2 / np.pi * np.arcsin(rho)) if pair else rho for pair, rho in pairs]
+
+
+def _intercepts(margin: Margin, theta: Floats) -> Floats | None:
+    if not margin.groups:
+        return None
+    from sem_core.piecewise.nested import Nested
+
+    return Nested(Joint([margin])).intercepts(theta)[0]
 
 
 def resamples(

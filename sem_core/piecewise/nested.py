@@ -58,19 +58,33 @@ class Nested:
 
     def __call__(self, theta: Floats) -> tuple[float, Floats]:
         """The log-likelihood, and parameters x rows that add up to its gradient."""
-        found = self._mode(theta)
+        found = self._mode(theta, self.effects) if self.effects.any() else None
+        found = found or self._mode(theta, self._first_effects(theta))
         if found is None:
             return np.nan, np.full((len(theta), 1), np.nan)
         return (self._hermite if self.quadrature else self._laplace)(theta, *found)
 
-    def offsets(self, theta: Floats, effects: Floats) -> Floats:
+    def intercepts(self, theta: Floats) -> Floats:
+        """The most likely sum of each row's intercepts, as margins x rows."""
+        self(theta)
+        return self._offsets(theta, self.effects.take(self.flat))
+
+    def _first_effects(self, theta: Floats) -> Floats:
+        """Without its intercept a row can lie too far out for a copula, so the margins lead."""
+        if not self.joint.edges:
+            return np.zeros(self.effects.shape)
+        alone = Nested(Joint(self.joint.margins))
+        alone._mode(theta[: self.joint.copula.start], alone.effects)
+        return alone.effects
+
+    def _offsets(self, theta: Floats, effects: Floats) -> Floats:
         """Margins x rows, from the effects as terms x rows."""
         spread = np.eye(len(self.joint.margins))[:, self.margin] * (theta[self.slot] * self.unit)
         return spread @ effects
 
     def _rows(self, theta: Floats, effects: Floats, full: bool = True) -> tuple[Floats, ...]:
         """As ``Joint.rows``, with derivatives by each row's effects in the middle."""
-        value, by_predictor, by_theta = self.joint.rows(theta, self.offsets(theta, effects), full)
+        value, by_predictor, by_theta = self.joint.rows(theta, self._offsets(theta, effects), full)
         by_intercept = by_predictor[self.margin] * self.unit[:, None]
         by_theta[self.slot] = by_intercept * effects
         return value, by_intercept * theta[self.slot, None], by_theta
@@ -81,7 +95,7 @@ class Nested:
 
     def _curvature(self, theta: Floats, effects: Floats) -> Floats:
         """Minus the second derivatives by the effects, for each block."""
-        offsets, d = self.offsets(theta, effects.take(self.flat)), len(self.joint.margins)
+        offsets, d = self._offsets(theta, effects.take(self.flat)), len(self.joint.margins)
         weights = np.zeros((d, d, self.joint.n))
         for j, unit in dict(zip(self.margin, self.unit, strict=True)).items():
             step = _STEP * unit * np.eye(d)[:, j, None]
@@ -93,28 +107,28 @@ class Nested:
         matrices = sums.reshape(-1, width, width)
         return (matrices + matrices.mT) / 2 + np.eye(width)
 
-    def _mode(self, theta: Floats) -> tuple[Floats, Floats] | None:
-        """The most likely effects and the curvature there, by Newton steps from the last ones."""
+    def _mode(self, theta: Floats, effects: Floats) -> tuple[Floats, Floats] | None:
+        """The most likely effects and the curvature there, by Newton steps from these."""
 
         def at(effects: Floats) -> tuple[Floats, Floats]:
             value, pull, _ = self._rows(theta, effects.take(self.flat), False)
             value = np.bincount(self.block, value) - (effects**2).sum(axis=1) / 2
             return value, self._gather(pull) - effects
 
-        effects = self.effects
         value, gradient = at(effects)
-        for _ in range(50):
+        for attempt in range(50):
             curvature = self._curvature(theta, effects)
             if not np.isfinite(value.sum() + gradient.sum() + curvature.sum()):
                 return None
             sizes, axes = np.linalg.eigh(curvature)
             step = (axes @ (axes.mT @ gradient[:, :, None] / np.abs(sizes)[:, :, None]))[:, :, 0]
-            if (step * gradient).sum(axis=1).max() < 1e-15:
+            # A search that lasts has met the rounding of a copula's derivatives.
+            if (step * gradient).sum(axis=1).max() < (1e-15 if attempt < 4 else 1e-10):
                 self.effects = effects
                 return effects, curvature
             for _ in range(30):
                 reached, gradient = at(effects + step)
-                if not (worse := ~(reached >= value - 1e-9)).any():
+                if not (worse := ~(reached >= value - 1e-8)).any():
                     break
                 step[worse] /= 2
             else:

@@ -48,10 +48,17 @@ class Pair:
         if len(v) == 1:
             return self.log_density(u[0], v[0], theta)
         if len(u) == 1:
-            low, high = self.log_conditional(u, v, theta)
-            return high + np.log(-np.expm1(low - high))
+            return _log_between(*self.log_conditional(u, v, theta))
         corners = self.cdf(u[:, None], v[None], theta)
-        return np.log(corners[1, 1] - corners[1, 0] - corners[0, 1] + corners[0, 0])
+        mass = corners[1, 1] - corners[1, 0] - corners[0, 1] + corners[0, 0]
+        result = np.log(mass)
+        if (lost := ~(mass > 1e-6 * corners[1, 1])).any():
+            # The corners cancel, so average the conditional probability over u instead.
+            u, v, (nodes, weights) = u[:, lost], v[:, None, lost], special.roots_sh_legendre(12)
+            at = u[1] + np.log1p(nodes[:, None] * np.expm1(u[0] - u[1]))
+            inner = _log_between(*self.log_conditional(at, v, theta))
+            result[lost] = _log_between(*u) + special.logsumexp(inner, 0, weights[:, None])
+        return result
 
     def innovation(self, first: Floats, second: Floats, raw: float) -> Floats:
         """The second score given the first: standard normal, and independent of it."""
@@ -59,6 +66,11 @@ class Pair:
         return special.ndtri_exp(
             self.log_conditional(lu, lv, self.parameter(raw)).clip(max=-1e-300)
         )
+
+
+def _log_between(low: Floats, high: Floats) -> Floats:
+    """log(b - a), from log a and log b."""
+    return high + np.log(-np.expm1(low - high))
 
 
 class Clayton(Pair):

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sem_core.arrays import Floats, inverse
+from sem_core.piecewise.curves import to_written
 from sem_core.piecewise.joint import Joint
 from sem_core.piecewise.margin import Margin, standardised
 from sem_core.piecewise.pairs import PAIRS
@@ -95,8 +96,9 @@ def _of_margin(margin: Margin, theta: Floats) -> Iterator[Quantity]:
     share = variance / sd**2
     yield Quantity(name, "~~", name, meaning, variance, share, (0.0, -share * spread))
     if form.expression:
-        for coefficient, value, unit in zip(form.coefficients, theta, margin.scale, strict=False):
-            yield Quantity(name, "mean", coefficient, f"in {form.formula}", value * unit)
+        own = theta[: len(margin.scale)] * margin.scale
+        for coefficient, value in zip(form.coefficients, own * to_written(form, own), strict=True):
+            yield Quantity(name, "mean", coefficient, f"in {form.formula}", value)
     else:
         intercept = eta.mean() - slopes @ margin.parents.mean(axis=1)
         yield Quantity(name, "~1", "", f"intercept{scale}", intercept)

@@ -81,6 +81,15 @@ def test_the_probabilities_of_all_outcomes_add_up_to_one(kind):
     assert mixed[2] > special.ndtr(-1.0)
 
 
+@pytest.mark.parametrize("name", PAIRS)
+def test_a_small_box_far_in_the_tails_keeps_its_digits(name):
+    pair, centres = PAIRS[name], np.array([[[6.0, -5.0, 6.0]], [[6.5, 5.0, -4.0]]])
+    with np.errstate(all="ignore"):
+        box = pair.log_likelihood(*(centres + np.array([[-5e-4], [5e-4]])), 0.8)
+    density = pair.log_likelihood(*centres, 0.8) + stats.norm.logpdf(centres).sum(axis=(0, 1))
+    assert box == pytest.approx(density + 2 * np.log(1e-3), abs=1e-4)
+
+
 def joint_of(declarations, edges, n=60):
     """Margins that depend on X, with simulated values that every family of their kind allows."""
     generator = np.random.default_rng(1)

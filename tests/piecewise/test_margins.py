@@ -102,6 +102,16 @@ def test_aic_finds_the_planted_curve_in_any_units(name, across, up):
     assert path["standardized"] == pytest.approx(slope * A.std() / y.std(), rel=1e-4)
 
 
+@pytest.mark.parametrize(("name", "scale"), [("exponential", np.positive), ("power", np.log)])
+def test_a_named_curve_is_fitted_far_from_zero(name, scale):
+    data = pd.DataFrame({"X": A + 100, "Y": SIZES})
+    result = fit_piecewise(f"Y ~ X; family: Y = gamma; mean: Y = {name}", data, starts=2)
+    known = sm.GLM(SIZES, sm.add_constant(scale(A + 100)), GLM.Gamma(LINKS.Log())).fit(tol=1e-12)
+    a, b = result.parameters.query("op == 'mean'")["estimate"]
+    assert result.status == "ok"
+    assert (np.log(a), b) == pytest.approx(known.params, rel=1e-5)
+
+
 def test_a_formula_that_spells_a_link_gives_its_fit():
     linked = margin(COUNTS, "family: Y = poisson")
     spelt = margin(COUNTS, "family: Y = poisson; mean: Y = exp(c + a*A + b*B), c = 1")
