@@ -1,22 +1,20 @@
 """``fit_piecewise``: check what the user passed, then call the engine."""
 
-import unicodedata
-from numbers import Integral
-from typing import Any, get_args
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from sem_core.arrays import Floats
-from sem_core.errors import InputError, listing, suggest
+from sem_core.arrays import Floats, Ints
+from sem_core.errors import InputError, listing
+from sem_core.estimate import frames
 from sem_core.estimate.fitted import Finding
+from sem_core.estimate.options import MAX_STARTS, choose, whole_number
 from sem_core.piecewise.engine import fit_sample
 from sem_core.piecewise.fitted import Method, Options
 from sem_core.piecewise.result import PiecewiseResult
 from sem_core.piecewise.sample import Sample
 from sem_core.piecewise.specification import Specification, specify
-
-_MOST = 10_000
 
 
 def fit_piecewise(
@@ -27,20 +25,26 @@ def fit_piecewise(
     starts: int = 20,
     seed: int = 0,
     bootstrap: int = 200,
+    fixed_x: bool = True,
     origin: str = "model",
 ) -> PiecewiseResult:
     """Fit an acyclic path model, with its declarations, district by district.
 
     ``data`` has one row an observation. Rows with a missing value are left out, with a note.
     ``method`` is ``ml``, the joint likelihood of each district, or ``ifm``, inference from margins
-    with errors from ``bootstrap`` resamples. ``origin`` is what messages call the model.
+    with errors from ``bootstrap`` resamples. With ``fixed_x`` the likelihood is conditional on
+    lavaan's predictors. ``origin`` is what messages call the model.
 
     Raises ``InputError`` for bad input. A fit that fails a gate is returned as ``invalid``.
     """
     if not isinstance(model_text, str):
         raise InputError("the model must be text", fix="For a file, pass path.read_text().")
-    options = _options(method, starts, seed, bootstrap)
-    specification = specify(model_text, origin)
+    choose("method", method, Method)
+    whole_number("starts", starts, 1, MAX_STARTS)
+    whole_number("seed", seed, 0)
+    whole_number("bootstrap", bootstrap, 0, MAX_STARTS)
+    options = Options(cast(Method, method), int(starts), int(bootstrap))
+    specification = specify(model_text, origin, fixed_x)
     if not isinstance(data, pd.DataFrame):
         cause = "the piecewise estimator needs the observations themselves, not their covariance"
         raise InputError(cause, fix="Give the data as a table (a DataFrame) with named columns.")
@@ -50,20 +54,11 @@ def fit_piecewise(
 
 def read_sample(specification: Specification, data: pd.DataFrame) -> tuple[Sample, list[Finding]]:
     """The complete rows of the columns that the model uses, and what to say about the others."""
-    labels = [unicodedata.normalize("NFC", str(name)) for name in data.columns]
-    specification.model.require_variables(labels, "the data")
-
-    def column(name: str) -> pd.Series:
-        if name not in labels:
-            cause = f"the column '{name}' is not in the data"
-            raise InputError(cause, specification.model.origin, suggest(name, labels))
-        if labels.count(name) > 1:
-            raise InputError(f"{name} appears more than once in the data")
-        return data.iloc[:, labels.index(name)]
-
+    labels = frames.column_names(data, "the data")
+    frames.positions(specification.model, labels, "the data")
     numeric, grouping = specification.columns
-    values = {name: _numbers(column(name), name) for name in numeric}
-    codes = {name: pd.factorize(column(name))[0] for name in grouping}
+    values = {name: _numbers(frames.column(data, name), name) for name in numeric}
+    codes = {name: _codes(frames.column(data, name)) for name in grouping}
     gaps = {k: v < 0 for k, v in codes.items()} | {k: np.isnan(v) for k, v in values.items()}
     kept = np.flatnonzero(~np.any(list(gaps.values()), axis=0))
     where = listing(f"'{name}' ({gap.sum()})" for name, gap in gaps.items() if gap.any())
@@ -89,23 +84,13 @@ def read_sample(specification: Specification, data: pd.DataFrame) -> tuple[Sampl
 
 
 def _numbers(column: pd.Series, name: str) -> Floats:
-    try:
-        values = column.to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"expected numbers only ({error})", f"column '{name}'") from None
+    values = frames.numbers(column, f"column '{name}'")
     if (infinite := np.flatnonzero(np.isinf(values))).size:
         raise InputError(f"the value in row {infinite[0] + 1} is infinite", f"column '{name}'")
     return values
 
 
-def _options(method: Any, starts: Any, seed: Any, bootstrap: Any) -> Options:
-    if method not in get_args(Method):
-        raise InputError(f"unknown method '{method}'", fix="Choose from: ml, ifm.")
-    for name, value, least in (("starts", starts, 1), ("bootstrap", bootstrap, 0)):
-        if not isinstance(value, Integral) or not least <= int(value) <= _MOST:
-            raise InputError(
-                f"{name} must be a whole number from {least} to {_MOST:,}, not {value!r}"
-            )
-    if not isinstance(seed, Integral) or int(seed) < 0:
-        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
-    return Options(method, int(starts), int(bootstrap))
+def _codes(column: pd.Series) -> Ints:
+    """A number for each group, and -1 where it is missing. Space around a name is no part of it."""
+    names = column.astype(object).map(lambda v: v.strip() or None if isinstance(v, str) else v)
+    return pd.factorize(names)[0]

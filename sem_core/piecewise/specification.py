@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from sem_core.errors import InputError, listing, suggest
+from sem_core.model.declarations import RESERVED, Declaration, split_declarations
 from sem_core.model.graph import MixedGraph, find_cycle
-from sem_core.model.syntax import parse_model
+from sem_core.model.syntax import MAX_CHARACTERS, parse_model
 from sem_core.model.table import Model
 from sem_core.model.text import Text
-from sem_core.piecewise.declarations import RESERVED, Declaration, split_declarations
 from sem_core.piecewise.families import FAMILIES
 from sem_core.piecewise.forms import Form, keyword, read_form
 from sem_core.piecewise.links import LINKS
@@ -68,6 +68,8 @@ class Specification:
 
 def specify(source: str, origin: str = "model", fixed_predictors: bool = True) -> Specification:
     """Parse a model with its declarations, and refuse what the method cannot honour."""
+    if len(source) > MAX_CHARACTERS:
+        raise InputError(f"a model may hold at most {MAX_CHARACTERS:,} characters", origin)
     rest, declarations = split_declarations(source, origin)
     model = parse_model(rest, origin)
     _check_graph(model)

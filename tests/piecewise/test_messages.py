@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sem_core import InputError
+from sem_core.model.declarations import refuse_declarations
+from sem_core.model.text import statements
 from sem_core.piecewise.api import fit_piecewise
-from sem_core.piecewise.declarations import refuse_declarations
 from sem_core.piecewise.specification import specify
 from tests.support import draw, row
 
@@ -54,7 +55,7 @@ DATA = DATA.assign(K=np.arange(80) % 3, sign=(DATA["A"] > 0) * 1, height=DATA["s
         ("A -> K; family: K = binomial", "number of trials.* 'K' is 2 in row 3 "),
         ("mean: B = power", "power function of 'B' takes no negative number, but 'A' is"),
         ("mean: B = a * log(A)", r"the mean 'a \* log\(A\)' of 'B' is undefined"),
-        ("random: B = sight", "the column 'sight' is not in the data"),
+        ("random: B = sight", "'sight' is not in the data"),
         ("random: B = lab", "'lab' has one group"),
         ("A -> height; random: height = site", "'height' never varies within a group of 'site'"),
         ("A -> lab", "column 'lab': expected numbers only"),
@@ -98,6 +99,13 @@ def test_a_parameter_at_its_limit_is_named_and_the_rest_stands(declaration, key,
     assert result.indices["pvalue"] > 0
 
 
+def test_intercepts_may_be_asked_for_but_not_fixed():
+    plain, asked = (fit_piecewise(model, DATA).parameters for model in ("B ~ A", "B ~ 1 + A"))
+    pd.testing.assert_frame_equal(plain, asked)
+    with pytest.raises(InputError, match="B ~ 1 is fixed at 0"):
+        fit_piecewise("B ~ 0*1 + A", DATA)
+
+
 def test_a_complete_graph_is_untestable():
     result = fit_piecewise("A -> B", DATA)
     assert np.isnan([result.indices[k] for k in ("pvalue", "rmsea", "fisher.pvalue")]).all()
@@ -126,9 +134,9 @@ def test_names_stay_opaque_in_both_spellings(paths):
 
 
 def test_other_estimators_can_refuse_declarations():
-    refuse_declarations("family: left -> B")
+    refuse_declarations(statements("family: left -> B", "model"))
     with pytest.raises(InputError, match="line 2: only the piecewise estimator reads 'link:'"):
-        refuse_declarations("A -> B\nlink: B = log")
+        refuse_declarations(statements("A -> B\nlink: B = log", "model"))
 
 
 WORDS = ["A", "B", "=", ",", "|", "/", "*", "(", "a", "2", "'", "gamma", "power", "log", "!", ";"]

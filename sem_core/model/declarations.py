@@ -1,11 +1,10 @@
 """The lines of a model that only the piecewise estimator reads, such as ``family: Y = gamma``."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sem_core.errors import InputError
 from sem_core.model.arrows import ARROW
-from sem_core.model.syntax import MAX_CHARACTERS
 from sem_core.model.text import Text, statements
 
 EXAMPLES = {
@@ -31,26 +30,29 @@ class Declaration:
 
 def split_declarations(source: str, origin: str = "model") -> tuple[str, list[Declaration]]:
     """The model without its declarations, every line in its place, and the declarations."""
-    if len(source) > MAX_CHARACTERS:
-        raise InputError(f"a model may hold at most {MAX_CHARACTERS:,} characters", origin)
     kept: list[list[str]] = [[] for _ in source.splitlines()]
     declarations = []
     for statement in statements(source, origin):
-        code = statement.split("!")[0]  # lavaan also starts comments with !
-        keyword = _KEYWORD.match(code.bare)
-        # A variable may be called 'mean: left', so a line that draws something is no declaration.
-        if keyword and "~" not in code.bare and not ARROW.search(code.bare):
-            declarations.append(_declaration(keyword[1].lower(), code.part(keyword.end())))
+        if keyword := _keyword(statement):
+            rest = statement.split("!")[0].part(keyword.end())
+            declarations.append(_declaration(keyword[1].lower(), rest))
         else:
             kept[statement.line - 1].append(statement.raw)
     return "\n".join("; ".join(line) for line in kept) if declarations else source, declarations
 
 
-def refuse_declarations(source: str, origin: str = "model") -> None:
+def refuse_declarations(lines: Sequence[Text]) -> None:
     """For the estimators that would have to ignore them."""
-    for found in split_declarations(source, origin)[1]:
-        fix = "Choose the estimator 'piecewise', or remove the line."
-        raise found.value.error(f"only the piecewise estimator reads '{found.kind}:' lines", fix)
+    for line in lines:
+        if keyword := _keyword(line):
+            cause = f"only the piecewise estimator reads '{keyword[1].lower()}:' lines"
+            raise line.error(cause, "Choose that estimator, or remove the line.")
+
+
+def _keyword(statement: Text) -> re.Match[str] | None:
+    """A variable may be called 'mean: left', so a line that draws something declares nothing."""
+    code = statement.bare.split("!")[0]  # lavaan also starts comments with !
+    return None if "~" in code or ARROW.search(code) else _KEYWORD.match(code)
 
 
 def _declaration(kind: str, rest: Text) -> Declaration:
