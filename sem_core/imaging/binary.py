@@ -11,6 +11,7 @@ import numpy as np
 
 from sem_core.arrays import Floats
 from sem_core.errors import InputError, listing
+from sem_core.imaging.denoise import span_of
 from sem_core.tables.files import read_bytes
 from sem_core.tables.grid import MAX_CELLS
 
@@ -22,8 +23,8 @@ class Stored:
     values: Floats
     names: tuple[str, ...] | None = None
     tr: float | None = None
-    spent: float = 0
-    """The degrees of freedom that earlier cleaning took."""
+    removed: Floats | None = None
+    """Volumes x a basis of what was regressed out."""
 
 
 def read_binary(path: Path) -> Stored | None:
@@ -65,9 +66,11 @@ def _matlab(path: Path) -> Stored:
         raise InputError(cause, str(path), code="damaged_file") from None
     if isinstance(voi := variables.get("xY"), dict) and "u" in voi:
         # X0 holds what SPM removed from the series, the mean among it.
-        removed = np.nan_to_num(_matrix(voi["X0"], path)) if np.size(voi.get("X0", [])) else None
-        spent = 0 if removed is None else max(int(np.linalg.matrix_rank(removed)) - 1, 0)
-        return Stored(_matrix(voi["u"], path), spent=spent)
+        series, known = _matrix(voi["u"], path), np.size(voi.get("X0", []))
+        removed = span_of(np.nan_to_num(_matrix(voi["X0"], path))) if known else None
+        if removed is not None and len(removed) != len(series):
+            raise InputError("xY.X0 and xY.u differ in length", str(path), code="damaged_file")
+        return Stored(series, removed=removed)
     arrays = [name for name, value in variables.items() if isinstance(value, np.ndarray)]
     if len(arrays) != 1:
         cause = f"expected SPM's xY or one matrix, but it holds {listing(arrays) or 'none'}"

@@ -16,7 +16,6 @@ from sem_core.errors import InputError, count
 
 MIN_DOF = 3
 """A run with fewer degrees of freedom than this adds nothing to a covariance."""
-_PADDING = 33  # the volumes that a fifth-order band-pass filter mirrors at each end
 _NEGLIGIBLE = 1e-9
 
 
@@ -53,6 +52,8 @@ class Cleaning:
     band: Band | None = None
     spent: float = 0
     """Degrees of freedom that the data had lost before they came to us."""
+    earlier: Floats | None = None
+    """All acquired volumes x what had been regressed out by then, if that is known."""
 
     @classmethod
     def none(cls, volumes: int) -> "Cleaning":
@@ -71,7 +72,7 @@ class Cleaning:
     def costs(self) -> dict[str, float]:
         """What takes degrees of freedom from the acquired volumes, and how many."""
         kept = len(self.kept)
-        rank = _basis(_unit(self._nuisance)).shape[1] if kept else 0
+        rank = span_of(self._nuisance).shape[1] if kept else 0
         # Too few volumes cap the rank, and would hide how far the budget is overdrawn.
         regressors = rank if rank < kept - 1 else self._nuisance.shape[1]
         return {
@@ -93,8 +94,6 @@ class Cleaning:
                 f"too few degrees of freedom are left: {count(self.volumes, 'volume')}{items} "
                 f"= {self.dof:.4g}, and a run needs {MIN_DOF}"
             )
-        if self.band and (span := self.kept[-1] - self.kept[0] + 1) <= _PADDING:
-            return f"{span} volumes are too few to filter: it takes {_PADDING + 1}"
         return ""
 
     def apply(self, values: Floats) -> Floats:
@@ -108,9 +107,19 @@ class Cleaning:
         values = values - values.mean(axis=0)
         before = np.linalg.norm(values, axis=0)
         values = self._filtered(values)
-        values -= self._removed @ (self._removed.T @ values)
+        values -= self._basis @ (self._basis.T @ values)
         values[:, np.linalg.norm(values, axis=0) <= _NEGLIGIBLE * before] = 0
         return values
+
+    @property
+    def removed(self) -> np.ndarray | None:
+        """Kept volumes x an orthonormal basis of all that was regressed out, now or earlier."""
+        parts = [self._basis] if self.alters else []
+        if self.earlier is not None:
+            parts.append(self.earlier[self.kept])
+        # An earlier basis alone stays as it is: a condition's rows of one are not of length 1.
+        basis = span_of(np.hstack(parts)) if len(parts) > 1 else next(iter(parts), None)
+        return basis.astype(np.float32) if basis is not None and basis.size else None
 
     @cached_property
     def _nuisance(self) -> Floats:
@@ -118,9 +127,9 @@ class Cleaning:
         return np.column_stack([self.regressors[self.kept], *trend])
 
     @cached_property
-    def _removed(self) -> Floats:
+    def _basis(self) -> Floats:
         nuisance = self.regressors[self.kept] if self.band else self._nuisance
-        return _basis(self._filtered(_unit(nuisance)))
+        return _orthonormal(self._filtered(_unit(nuisance)))
 
     def _filtered(self, values: Floats) -> Floats:
         if not (self.band and values.size):
@@ -137,6 +146,9 @@ class Cleaning:
             high_pass=self.band.high_pass,
             low_pass=self.band.low_pass,
             butterworth__copy=True,
+            # The default, odd padding, rings at both ends and wastes up to a fifth of the sample.
+            butterworth__padtype="even",
+            butterworth__padlen=len(span) - 1,
         )[self.kept - span[0]]
         return filtered - filtered.mean(axis=0)
 
@@ -149,6 +161,11 @@ def censored(displacement: Floats, limit: float, before: int, after: int) -> Boo
     return marked
 
 
+def span_of(columns: Floats) -> Floats:
+    """An orthonormal basis of what the columns hold besides their means."""
+    return _orthonormal(_unit(columns))
+
+
 def _unit(columns: Floats) -> Floats:
     """The columns that vary, centred and of length 1."""
     centred = columns - columns.mean(axis=0)
@@ -157,7 +174,7 @@ def _unit(columns: Floats) -> Floats:
     return centred[:, varying] / lengths[varying]
 
 
-def _basis(columns: Floats) -> Floats:
+def _orthonormal(columns: Floats) -> Floats:
     """An orthonormal basis of columns that had length 1 before any filter."""
     vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
     return vectors[:, sizes > _NEGLIGIBLE]

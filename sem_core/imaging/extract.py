@@ -111,7 +111,16 @@ def extract_run(
         quality.append(_quality(image, one, explained))
     faults = {one.name: one.fault for one in used if one.fault}
     names = tuple(one.name for one in used)
-    return Run("", names, values, cleaning.kept, cleaning.dof, faults, tuple(quality))
+    return Run(
+        "",
+        names,
+        values,
+        cleaning.kept,
+        cleaning.dof,
+        faults,
+        tuple(quality),
+        removed=cleaning.removed,
+    )
 
 
 def overlaps(footprints: Sequence[Footprint]) -> list[str]:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from sem_core.arrays import Floats, Ints
 from sem_core.errors import InputError
 
@@ -44,6 +46,11 @@ class Run:
     tr: float | None = None
     mean_fd: float | None = None
     """The mean framewise displacement in mm, censored volumes included."""
+    removed: np.ndarray | None = None
+    """Kept volumes x an orthonormal basis of what was regressed out, in single precision.
+
+    A condition has its own rows of the whole run's basis.
+    """
 
     def select(self, regions: tuple[str, ...]) -> Floats:
         """The columns of these regions; raises the fault of any that has one."""

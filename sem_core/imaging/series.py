@@ -29,8 +29,8 @@ class Series:
     names: tuple[str, ...]
     notes: tuple[str, ...] = ()
     tr: float | None = None
-    spent: float = 0
-    """The degrees of freedom that earlier cleaning took."""
+    removed: Floats | None = None
+    """Volumes x a basis of what was regressed out."""
 
     @property
     def volumes(self) -> int:
@@ -90,10 +90,11 @@ def read_series(
 
 def read_single_series(paths: Mapping[str, Path], folder: Path) -> Series:
     """Join files that each hold one region, such as SPM's VOI files."""
-    columns, notes, spent = {}, list[str](), 0.0
+    columns, notes, bases = {}, list[str](), list[Floats]()
     for region, path in paths.items():
         if stored := read_binary(path):
-            values, spent = stored.values, max(spent, stored.spent)
+            values = stored.values
+            bases += [] if stored.removed is None else [stored.removed]
         else:
             table = read_numbers(path, [region], numbered=False)
             values = table.values
@@ -107,7 +108,8 @@ def read_single_series(paths: Mapping[str, Path], folder: Path) -> Series:
         cause = f"the regions differ in their number of volumes: {lengths}"
         raise InputError(cause, str(folder), code="length_mismatch")
     values = np.column_stack(list(columns.values())) if columns else np.empty((0, 0))
-    return Series(folder, values, tuple(columns), tuple(notes), spent=spent)
+    removed = max(bases, key=np.size, default=None)
+    return Series(folder, values, tuple(columns), tuple(notes), removed=removed)
 
 
 def read_square(
@@ -146,7 +148,7 @@ def series_run(series: Series, regions: tuple[str, ...], cleaning: Cleaning) -> 
     sound = np.isfinite(values).all(axis=0)
     sound[sound] = np.ptp(values[:, sound], axis=0) > 1e-12 * np.abs(values[:, sound]).max(axis=0)
     values[:, sound] = cleaning.apply(picked[:, sound])
-    return Run("", regions, values, cleaning.kept, cleaning.dof, faults)
+    return Run("", regions, values, cleaning.kept, cleaning.dof, faults, removed=cleaning.removed)
 
 
 def _mere_numbers(labels: Sequence[str], names: Sequence[str]) -> bool:

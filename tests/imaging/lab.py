@@ -48,6 +48,11 @@ def direct_svd(voxels):
     return np.sign(vt[0].sum()) * u[:, 0] * d[0] / np.sqrt(voxels.shape[1])
 
 
+def padding(volumes):
+    """What makes nilearn mirror a run's ends as we do."""
+    return {"butterworth__padtype": "even", "butterworth__padlen": volumes - 1}
+
+
 def put(path, content, affine=AFFINE, tr=1.0):
     """Save an array as an image, a frame as a table, a dict as JSON, or text."""
     path.parent.mkdir(parents=True, exist_ok=True)

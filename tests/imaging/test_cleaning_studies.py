@@ -9,7 +9,7 @@ from scipy.stats import gamma
 
 from sem_core import InputError
 from sem_core.study.study import load_study
-from tests.imaging.lab import SPHERES, bold, motion, put, recordings, signals, subjects
+from tests.imaging.lab import SPHERES, bold, motion, padding, put, recordings, signals, subjects
 from tests.support import edit_study, run_stages, table, write_study
 
 SERIES = {"timeseries": "series/{subject}.tsv", "confounds": "{subject}.tsv", "tr": 2}
@@ -177,7 +177,9 @@ def test_the_twelve_haxby_runs(public_data, tmp_path):
         masker = NiftiLabelsMasker(atlas, standardize=False)
         raw = masker.fit_transform(floats)[:, np.searchsorted(masker.labels_[1:], codes)]
         moved = np.loadtxt(folder / "bold_moest.txt")
-        theirs = clean(raw, confounds=moved, standardize=None, high_pass=0.008, t_r=2.5)
+        theirs = clean(
+            raw, confounds=moved, standardize=None, high_pass=0.008, t_r=2.5, **padding(121)
+        )
         onset = table(folder / "bold_events.tsv").set_index("trial_type").onset.face
         block = (theirs - theirs.mean(axis=0))[round((onset + 5) / 2.5) :][:9]
         name = f"sub001_cond-face_run-{folder.name[-3:]}_timeseries.tsv"

@@ -13,8 +13,11 @@ from sem_core.imaging.bids import read_sidecars
 from sem_core.imaging.confounds import read_confounds
 from sem_core.imaging.denoise import Band, Cleaning, censored
 from sem_core.imaging.events import read_events
+from sem_core.imaging.recording import Run
 from sem_core.imaging.timing import repetition_time
-from tests.imaging.lab import MOTION, motion, put
+from sem_core.study.records import Recording
+from sem_core.study.stages.covariance import moments_of
+from tests.imaging.lab import MOTION, motion, padding, put
 
 RNG = np.random.default_rng(0)
 DATA, NUISANCE = RNG.normal(size=(120, 3)) + 50, RNG.normal(size=(120, 4)).cumsum(axis=0)
@@ -33,7 +36,15 @@ def residuals(values, regressors):
 def test_cleaning_agrees_with_nilearn(high, low):
     from nilearn.signal import clean
 
-    theirs = clean(DATA, confounds=NUISANCE, standardize=None, t_r=2, high_pass=high, low_pass=low)
+    theirs = clean(
+        DATA,
+        confounds=NUISANCE,
+        standardize=None,
+        t_r=2,
+        high_pass=high,
+        low_pass=low,
+        **padding(120),
+    )
     ours = Cleaning(ALL, NUISANCE, True, Band(2, high, low) if high or low else None).apply(DATA)
     assert ours == approx(theirs - theirs.mean(axis=0), abs=1e-9)
 
@@ -41,7 +52,7 @@ def test_cleaning_agrees_with_nilearn(high, low):
 def test_censoring_interpolates_then_filters_then_regresses_on_the_kept_volumes():
     both = CubicSpline(KEPT, np.hstack([DATA, NUISANCE])[KEPT])(np.arange(2, 119))
     filter_ = signal.butter(5, [0.01, 0.1], "band", fs=0.5, output="sos")
-    both = signal.sosfiltfilt(filter_, signal.detrend(both, axis=0), axis=0)[KEPT - 2]
+    both = signal.sosfiltfilt(filter_, signal.detrend(both, axis=0), 0, "even", 116)[KEPT - 2]
     expected = residuals(both[:, :3], both[:, 3:])
     assert Cleaning(KEPT, NUISANCE, True, BAND).apply(DATA) == approx(expected, abs=1e-9)
 
@@ -66,7 +77,6 @@ def test_the_budget_counts_independent_regressors_and_is_itemised():
     assert "120 volumes - 8 dropped or censored - 71.68 for the filter - 40 for" in many.shortfall()
     assert "- 36 for regressors = -6" in Cleaning(ALL[:30], RNG.normal(size=(30, 36))).shortfall()
     assert "120 dropped or censored" in Cleaning(ALL[:0], NUISANCE, True, BAND).shortfall()
-    assert "too few to filter" in Cleaning(ALL[:33], NUISANCE, False, BAND).shortfall()
     with pytest.raises(InputError, match=r"below 0\.1 Hz"):
         Band(5, None, 0.1)
 
@@ -75,7 +85,21 @@ def test_the_budget_predicts_the_variance_of_a_null_correlation():
     rng = np.random.default_rng(1)
     cleaning = Cleaning(np.arange(300), rng.normal(size=(300, 24)), True, BAND)
     r = np.corrcoef(cleaning.apply(rng.normal(size=(300, 200))).T)[np.triu_indices(200, 1)]
-    assert 1 / r.var() == approx(cleaning.dof, rel=0.2)
+    assert 1 / r.var() == approx(cleaning.dof, rel=0.1)
+
+
+def test_the_effective_size_sees_through_slow_regressors():
+    """Bartlett's plain formula is over 30% too high here."""
+    rng = np.random.default_rng(2)
+    slow, series = (
+        signal.lfilter([1], [1, -memory], rng.normal(size=(300, count)), axis=0)
+        for memory, count in ((0.9, 18), (0.6, 150))
+    )
+    cleaning, names = Cleaning(np.arange(300), slow), tuple(map(str, range(150)))
+    values = cleaning.apply(series)
+    run = Run("", names, values, cleaning.kept, cleaning.dof, removed=cleaning.removed)
+    true = 1 / np.corrcoef(values.T)[np.triu_indices(150, 1)].var()
+    assert moments_of(Recording("", "", "", (run,)), names).n_effective == approx(true, rel=0.05)
 
 
 def test_neighbours_are_censored_within_the_run():

@@ -10,12 +10,13 @@ import numpy as np
 from sem_core.arrays import Bools, Floats
 from sem_core.errors import InputError, count
 from sem_core.imaging.bids import read_sidecars
+from sem_core.imaging.binary import read_binary
 from sem_core.imaging.confounds import Confounds, read_confounds, read_outliers
 from sem_core.imaging.denoise import Band, Cleaning, censored
 from sem_core.imaging.events import read_events
 from sem_core.imaging.series import Series
 from sem_core.imaging.timing import repetition_time
-from sem_core.study.sources.source import CONFOUNDS, EVENTS, OUTLIERS, Scan, Source
+from sem_core.study.sources.source import CONFOUNDS, EVENTS, OUTLIERS, REMOVED, Scan, Source
 
 if TYPE_CHECKING:
     from sem_core.imaging.extract import Dense
@@ -89,13 +90,19 @@ class _Planner:
             if (conditions[a] & conditions[b] & keep).any()
         )
         band = Band(tr, denoise.high_pass, denoise.low_pass) if denoise.filters and tr else None
+        earlier = self.data.removed if isinstance(self.data, Series) else None
         known = np.empty(0) if displacement is None else displacement[dropped:]
         return Acquisition(
             self.scan,
             self.data,
             tr,
             Cleaning(
-                np.flatnonzero(keep), np.column_stack(regressors), denoise.detrend, band, spent
+                np.flatnonzero(keep),
+                np.column_stack(regressors),
+                denoise.detrend,
+                band,
+                spent,
+                earlier,
             ),
             dropped,
             known[np.isfinite(known)],
@@ -128,13 +135,14 @@ class _Planner:
             self.notes.append("Most volumes are marked as outliers: 1 must stand for censored.")
         spent = 0.0
         if isinstance(data, Series):
-            spent = data.spent
+            spent = 0 if data.removed is None else data.removed.shape[1]
             if KEPT in sidecar and not marked:
                 keep, spent = self._exported(sidecar)
+                data = replace(data, removed=self._exported_basis())
             if data.volumes == keep.sum() < len(keep):
-                values = np.full((len(keep), len(data.names)), np.nan)
-                values[keep] = data.values
-                self.data = data = replace(data, values=values)
+                removed = None if data.removed is None else _with_gaps(data.removed, keep)
+                data = replace(data, values=_with_gaps(data.values, keep), removed=removed)
+            self.data = data
         if len(keep) != data.volumes:
             cause = f"it has {len(keep)} rows, but {data.path.name} has {data.volumes} volumes"
             raise InputError(cause, str(self.scan.file(OUTLIERS)), code="length_mismatch")
@@ -157,6 +165,15 @@ class _Planner:
             cause = f"the sidecar's {KEPT}, {ACQUIRED} and {DOF} do not describe this table"
             raise InputError(cause, fix="Remove the sidecar.", code="length_mismatch")
         return np.isin(np.arange(acquired), kept), len(kept) - dof
+
+    def _exported_basis(self) -> Floats | None:
+        stored = read_binary(self.scan.side[REMOVED]) if REMOVED in self.scan.side else None
+        if stored and (
+            len(stored.values) != self.data.volumes or not np.isfinite(stored.values).all()
+        ):
+            cause = f"it does not belong to {self.scan.path.name}"
+            raise InputError(cause, str(self.scan.side[REMOVED]), "Remove it.", "length_mismatch")
+        return stored.values if stored else None
 
     def _confounds(self) -> Confounds | None:
         source = self.source
@@ -198,6 +215,12 @@ class _Planner:
                 cause = f"the column '{name}' has no value for {count(gaps, 'kept volume')}"
                 raise InputError(cause, str(confounds.path), code="bad_confounds")
         return list(columns.values())
+
+
+def _with_gaps(rows: Floats, keep: Bools) -> Floats:
+    whole = np.full((len(keep), rows.shape[1]), np.nan)
+    whole[keep] = rows
+    return whole
 
 
 def _start_time(sidecar: Mapping[str, Any], tr: float) -> float:

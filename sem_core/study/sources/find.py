@@ -114,6 +114,12 @@ class _Search:
                     tree.beside(scan.path, "mask", "brain", bids.NIFTI)
                     or f"*_desc-brain_mask.nii.gz beside {scan.path}"
                 )
+        if settings.data.timeseries:
+            finders[keys.REMOVED] = lambda scan: (
+                found.path
+                if (found := tree.names(scan.path.parent).get(scan.path.stem + keys.REMOVED))
+                else ""
+            )
         if settings.task.needs_events:
             finders[keys.EVENTS] = lambda scan: (
                 tree.events(scan.path, None) or f"*_events.tsv beside {scan.path}"
@@ -156,7 +162,7 @@ class _Search:
             scan,
             sidecars=tuple(self.tree.sidecars(scan.path)),
             side=side,
-            lacking={key: text for key, text in found.items() if isinstance(text, str)},
+            lacking={key: text for key, text in found.items() if text and isinstance(text, str)},
             confound_sidecars=tuple(self.tree.sidecars(table)) if table and compcor else (),
         )
 

@@ -100,6 +100,7 @@ def _part(run: Run, plan: Acquisition, condition: str) -> Run:
         volumes=run.volumes[during],
         dof=_dof(plan, condition),
         notes=(*plan.notes, *run.notes),
+        removed=None if run.removed is None else run.removed[during],
         acquired=plan.cleaning.volumes,
         tr=plan.tr,
         mean_fd=float(plan.displacement.mean()) if len(plan.displacement) else None,

@@ -10,6 +10,8 @@ from sem_core.study.settings.denoise import Denoise, Exclude, Task
 from sem_core.study.settings.rois import Rois
 
 CONFOUNDS, EVENTS, OUTLIERS, BRAIN = "data.confounds", "data.events", "data.outliers", "data.mask"
+REMOVED = "_removed.npy"
+"""The ending, and the key, of what was regressed out of a series that we exported."""
 ATLAS, CENTRES = "rois.atlas.image", "rois.centres"
 
 

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from sem_core.arrays import Floats
 from sem_core.errors import InputError
+from sem_core.estimate.dependence import Series, pair_variances
 from sem_core.estimate.moments import check_covariance, pooled_covariance
 from sem_core.imaging.effective import effective_size
+from sem_core.imaging.recording import Run
 from sem_core.imaging.series import position
 from sem_core.study import store
 from sem_core.study.plan import Job
@@ -30,7 +33,7 @@ def moments_of(recording: Recording, regions: tuple[str, ...]) -> Moments:
     series = [run.select(regions) for run in recording.runs]
     require_enough_dof(recording, len(regions))
     covariance = pooled_covariance(series, regions)
-    effective = effective_size(series, [run.volumes for run in recording.runs])
+    effective = _effective(series, recording.runs)
     return Moments(covariance, sum(map(len, series)), min(effective, _budget(recording)))
 
 
@@ -41,6 +44,19 @@ def require_enough_dof(recording: Recording, regions: int) -> None:
         left = f", with {budget:.4g} degrees of freedom left," if budget < volumes else ""
         cause = f"{volumes} volumes{left} are too few for {regions} regions"
         raise InputError(cause, code="too_little_data")
+
+
+def _effective(series: list[Floats], runs: tuple[Run, ...]) -> float:
+    """Regression hides autocorrelation from Bartlett's plain formula, so it is allowed for."""
+    if all(run.removed is None for run in runs):
+        return effective_size(series, [run.volumes for run in runs])
+    centred = [values - values.mean(axis=0) for values in series]
+    known = (
+        Series(values, run.volumes, run.dof, run.removed)
+        for values, run in zip(centred, runs, strict=True)
+    )
+    variances = pair_variances(centred, tuple(known))
+    return 1 / float(variances[np.triu_indices(len(variances), min(len(variances) - 1, 1))].mean())
 
 
 def _budget(recording: Recording) -> float:

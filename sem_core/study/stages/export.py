@@ -2,12 +2,15 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from sem_core.imaging.recording import Run
 from sem_core.study import layout, store
 from sem_core.study.plan import Job
 from sem_core.study.records import Case, Recording
 from sem_core.study.sources.acquisition import ACQUIRED, DOF, KEPT
 from sem_core.study.sources.matrices import N_EFFECTIVE, N_VOLUMES
+from sem_core.study.sources.source import REMOVED
 from sem_core.study.study import Study
 from sem_core.tables.write import write_json, write_table
 
@@ -30,6 +33,8 @@ def _write_series(recording: Recording) -> None:
         )
         write_table(path, run.regions, run.values.tolist())
         write_json(path.with_suffix(".json"), _sidecar(run))
+        if run.removed is not None:
+            np.save(path.with_name(path.stem + REMOVED), run.removed)
 
 
 def _sidecar(run: Run) -> dict[str, object]:
