@@ -87,6 +87,12 @@ def _about_model(
         yield Finding("With one start, replication and uniqueness were not checked.")
     if started := [row.name for row in specification.model.parameters if row.start is not None]:
         yield Finding(f"The starting value of {listing(started)} was not used.")
+    nested = {name for name, variable in specification.variables.items() if variable.groupings}
+    if any(nested.issuperset(pair) for pair in specification.graph.missing_edges()):
+        yield Finding(
+            "Between variables with random intercepts, the likelihood ratio sees only dependence "
+            "within groups. The m-separation test also sees dependence between groups."
+        )
     for name, variable in specification.variables.items():
         for grouping, groups in sample.groups.items():
             repeated = groups.max() + 1 < len(groups) and not variable.groupings

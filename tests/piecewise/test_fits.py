@@ -153,6 +153,16 @@ def test_both_tests_find_a_missing_edge():
     assert {worst["response"], worst["other"]} == {"Y", "K"}
 
 
+def test_only_m_separation_sees_groups_whose_intercepts_go_together():
+    generator, site = np.random.default_rng(5), np.arange(200) // 5
+    shared = 3 * generator.normal(size=40)[site]
+    data = pd.DataFrame(generator.normal(size=(200, 3)), columns=list("ABC"))
+    data = data.assign(A=data["A"] + shared, B=data["B"] + shared, site=site)
+    result = fit_piecewise("C -> B; A <-> A; random: A, B = site", data, starts=1)
+    assert result.indices["fisher.pvalue"] < 1e-3 < result.indices["pvalue"]
+    assert "sees only dependence within groups" in result.notes[-1]
+
+
 def test_the_order_of_lines_and_rows_changes_nothing():
     data = dependent(copulas.GaussianCopula(0.5).rvs(150, rng=4))
     lines = ["A -> Y", "B -> K", "Y <-> K", "family: Y = gamma", "family: K = poisson"]
