@@ -91,7 +91,7 @@ def _about_model(
     if any(nested.issuperset(pair) for pair in specification.graph.missing_edges()):
         yield Finding(
             "Between variables with random intercepts, the likelihood ratio sees only dependence "
-            "within groups. The m-separation test also sees dependence between groups."
+            "within groups. The m-separation test sees some of that between groups too."
         )
     for name, variable in specification.variables.items():
         for grouping, groups in sample.groups.items():

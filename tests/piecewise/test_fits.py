@@ -157,7 +157,7 @@ def test_only_m_separation_sees_groups_whose_intercepts_go_together():
     generator, site = np.random.default_rng(5), np.arange(200) // 5
     shared = 3 * generator.normal(size=40)[site]
     data = pd.DataFrame(generator.normal(size=(200, 3)), columns=list("ABC"))
-    data = data.assign(A=data["A"] + shared, B=data["B"] + shared, site=site)
+    data = data.assign(A=data["A"] / 5 + shared, B=data["B"] + shared, site=site)
     result = fit_piecewise("C -> B; A <-> A; random: A, B = site", data, starts=1)
     assert result.indices["fisher.pvalue"] < 1e-3 < result.indices["pvalue"]
     assert "sees only dependence within groups" in result.notes[-1]
