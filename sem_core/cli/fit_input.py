@@ -55,8 +55,6 @@ def _read_data(path: Path, request: Request) -> pd.DataFrame:
         names = list(model.observed)
         table = read_records(path, [*names, *request.ordered, *grouping])
         model.require_variables(list(table.columns), str(path))
-    if request.group in names:
-        raise InputError(f"'{request.group}' holds the groups, so it cannot be in the model")
     given = request.ordered if isinstance(request.ordered, dict) else {}
     text = [name for name in given if given[name] or name not in names] + grouping
     numeric = [name for name in names if name not in text]

@@ -47,8 +47,8 @@ def fit(
     starts: int = 20,
     seed: int = 0,
     search: str = "starts",
-) -> Any:
-    """Fit a model, in arrows or lavaan syntax, and return a ``Result``.
+) -> Result | Any:
+    """Fit a model, in arrows or lavaan syntax, and return a ``Result`` (or for 2SLS its like).
 
     The sample is one of:
         data: one row an observation, one named column a variable.

@@ -28,7 +28,7 @@ def labels(names: Iterable[object]) -> list[str]:
 def column_names(frame: object, holder: str) -> list[str]:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{holder} must be a pandas DataFrame with named columns")
-    return labels(frame.columns)
+    return labels(frame.columns.tolist())
 
 
 def positions(model: Model, available: list[str], holder: str) -> list[int]:
@@ -40,9 +40,9 @@ def positions(model: Model, available: list[str], holder: str) -> list[int]:
     return [available.index(name) for name in model.observed]
 
 
-def column(data: pd.DataFrame, name: object) -> pd.Series:
-    """The one column of this name."""
-    available, (wanted,) = column_names(data, "the data"), labels([name])
+def column(data: pd.DataFrame, available: list[str], name: object) -> pd.Series:
+    """The one column of this name, given the frame's ``column_names``."""
+    (wanted,) = labels([name])
     if wanted not in available:
         raise InputError(f"'{wanted}' is not in the data", fix=suggest(wanted, available))
     if available.count(wanted) > 1:
@@ -51,7 +51,11 @@ def column(data: pd.DataFrame, name: object) -> pd.Series:
 
 
 def numbers(values: Any, where: str) -> Floats:
+    if isinstance(values, pd.Series) and values.dtype.kind in "cmM":
+        raise InputError(f"expected real numbers, not {values.dtype}", where)
     try:
+        if isinstance(values, pd.Series) and values.dtype == np.float64:
+            return values.to_numpy()
         if isinstance(values, pd.Series | pd.DataFrame):
             return values.to_numpy(dtype=float, na_value=np.nan)
         return np.asarray(values, dtype=float)
@@ -65,13 +69,16 @@ def coded(data: pd.DataFrame, names: Sequence[str], ordered: Ordered) -> tuple[F
     A variable is ordinal if ``ordered`` names it or pandas holds it as ordered; else it has 0.
     """
     ordered = [ordered] if isinstance(ordered, str) else ordered
+    if not isinstance(ordered, Iterable):
+        raise InputError(f"expected the names of columns, not {ordered!r}", "ordered")
     given = ordered if isinstance(ordered, Mapping) else dict.fromkeys(ordered)
     orders = dict(zip(labels(given), given.values(), strict=True))
+    available = column_names(data, "the data")
     for name in orders:
-        column(data, name)
+        column(data, available, name)
     columns, levels = [], []
     for name in names:
-        series, where = column(data, name), f"column '{name}'"
+        series, where = column(data, available, name), f"column '{name}'"
         if name in orders or getattr(series.dtype, "ordered", False):
             values = _ranks(series, orders.get(name), where)
             levels.append(int(np.nanmax(values, initial=0)) + 1)
@@ -109,22 +116,27 @@ def _ranks(series: pd.Series, order: Sequence[Any] | None, where: str) -> Floats
     return np.where(np.isnan(places), np.nan, np.searchsorted(used, places))
 
 
-def groups_of(data: pd.DataFrame, name: str) -> tuple[tuple[str, ...], Ints]:
-    """The groups in order of first appearance, as lavaan takes them, and each row's group."""
-    codes, found = pd.factorize(column(data, name))
-    groups, where = labels(found), f"column '{name}'"
-    if unknown := int(
-        ((codes < 0) | np.isin(codes, [i for i, g in enumerate(groups) if not g])).sum()
-    ):
+def groups_of(data: pd.DataFrame, name: str) -> tuple[tuple[str, ...], Ints, list[str]]:
+    """The groups in order of first appearance, as lavaan takes them; each row's; and notes.
+
+    Spellings that differ only in case or in the spaces around them are one group.
+    """
+    codes, found = pd.factorize(column(data, column_names(data, "the data"), name))
+    spellings, where = labels(found), f"column '{name}'"
+    keys = [spelling.strip().casefold() for spelling in spellings]
+    if unknown := int(np.array([not key for key in keys] + [True])[codes].sum()):
         cause = f"the group is missing in {unknown} of {len(codes)} rows"
         raise InputError(cause, where, "Fill it in, or remove those rows.")
-    spellings = Counter(group.strip().casefold() for group in groups)
-    if alike := [f"'{group}'" for group in groups if spellings[group.strip().casefold()] > 1]:
-        cause = f"the groups {listing(alike)} differ only in case or spaces"
-        raise InputError(cause, where, "Spell each group one way.")
-    if len(groups) < 2:
+    firsts, merged = np.unique([keys.index(key) for key in keys], return_inverse=True)
+    if len(firsts) < 2:
         raise InputError("there are fewer than two groups", where)
-    return tuple(groups), codes
+    groups = tuple(spellings[first].strip() for first in firsts)
+    notes = [
+        f"'{spelling}' is taken as the group '{groups[group]}'."
+        for spelling, group in zip(spellings, merged, strict=True)
+        if spelling != groups[group]
+    ]
+    return groups, merged[codes], notes
 
 
 def square(frame: pd.DataFrame, holder: str = "the covariance") -> Floats:

@@ -18,9 +18,7 @@ def pooled_covariance(blocks: Sequence[Floats], names: Sequence[str]) -> Floats:
     The divisor is the number of observations less the number of blocks: N - 1 for one block.
     """
     observations = sum(map(len, blocks))
-    if observations - len(blocks) < len(names):
-        cause = f"{observations} observations are too few for {len(names)} variables"
-        raise InputError(cause, code="too_little_data")
+    require_enough(observations, names, len(blocks))
     for block in blocks:
         require_varying(block, names)
     centred = np.concatenate([block - block.mean(axis=0) for block in blocks])
@@ -34,6 +32,13 @@ def weighted_moments(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
     shift = counts @ centred / n
     products = (counts[:, None] * centred.T) @ centred - n[:, None] * outer(shift)
     return centre + shift, products / (n[:, None] - 1)
+
+
+def require_enough(observations: int, names: Sequence[str], blocks: int = 1) -> None:
+    """Refuse fewer observations than a covariance needs, once each block has paid for its mean."""
+    if observations - blocks < len(names):
+        cause = f"{observations} observations are too few for {len(names)} variables"
+        raise InputError(cause, code="too_little_data")
 
 
 def require_varying(values: Floats, names: Sequence[str]) -> None:

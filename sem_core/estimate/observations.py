@@ -19,6 +19,7 @@ from sem_core.estimate.missing.saturated import saturated_moments
 from sem_core.estimate.moments import (
     check_covariance,
     pooled_covariance,
+    require_enough,
     require_varying,
     weighted_moments,
 )
@@ -129,9 +130,7 @@ class Incomplete(Observations):
     """Continuous variables, with NaN where a value is missing."""
 
     def _moments(self, rows: Ints) -> _Moments:
-        if len(rows) <= self.values.shape[1]:
-            cause = f"{len(rows)} observations are too few for {self.values.shape[1]} variables"
-            raise InputError(cause, code="too_little_data")
+        require_enough(len(rows), self.model.observed)
         patterns = patterns_of(self.values[rows])
         return *saturated_moments(patterns, self.model.observed), patterns
 
@@ -144,6 +143,7 @@ class Ordinal(Observations):
 
     def _moments(self, rows: Ints) -> _Moments:
         names = self.model.observed
+        require_enough(len(rows), names)
         require_varying(self.values, names)
         matrix = ordinal.two_step_matrices(self._variables(), self._counts([rows]))[0]
         for i, j in np.argwhere(np.triu(~(np.abs(matrix) < 1), 1)):

@@ -49,9 +49,9 @@ def diagram_of(
         return Style(f"({label})" if reasons and label else label, width, colour, not row.is_path)
 
     words = [f"Invalid fit: {', '.join(reasons)}"] * bool(reasons)
-    title = "; ".join(words + [" | ".join(model.groups)] * bool(model.groups))
+    caption = "; ".join(words + [" | ".join(model.groups)] * bool(model.groups))
     layout = lay_out(model, style)
-    diagram = Diagram(svg(layout, title or "Path diagram"), dot(layout, title))
+    diagram = Diagram(svg(layout, caption), dot(layout, caption))
     if path is not None:
         _save(diagram, Path(path))
     return diagram

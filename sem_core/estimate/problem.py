@@ -98,7 +98,10 @@ class Problem:
         """The chain rule along both axes of a symmetric matrix."""
         if not self.ram.has_ties:
             return by_row
-        return self.tie_vector(self.tie_vector(by_row, subjects).mT, subjects)
+        multiple = self.multiple[subjects]
+        rows = self.ram.tie(by_row * multiple[:, :, None], axis=1)
+        rows *= multiple[:, None]
+        return self.ram.tie(rows)
 
 
 def rescale(ram: Ram, covariances: Floats) -> Problem:

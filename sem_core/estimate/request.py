@@ -13,7 +13,7 @@ from sem_core.estimate.fitted import FitOptions
 from sem_core.estimate.observations import Complete, Custom, Incomplete, Observations, Ordinal
 from sem_core.estimate.samples import Samples, side_by_side
 from sem_core.model.structure import Structure
-from sem_core.model.syntax import outline, parse_model, written_parameters
+from sem_core.model.syntax import parse_model, written_parameters
 from sem_core.model.table import Model
 
 Names = str | Sequence[str]
@@ -112,21 +112,23 @@ def _from_matrices(request: Request, options: FitOptions) -> Prepared:
 
 
 def _from_data(request: Request, data: pd.DataFrame, options: FitOptions) -> Prepared:
-    frames.column_names(data, "the data")
+    available = frames.column_names(data, "the data")
     if callable(request.cov):
         request.refuse("a covariance function", "group", "ordered", "intercepts")
         return _from_function(request, data, request.cov, options)
     groups: tuple[str, ...] = ()
+    notes: list[str] = []
     group = np.zeros(len(data), int)
     if request.group is not None:
-        groups, group = frames.groups_of(data, request.group)
-    draft, fiml = outline(request.model_text, request.origin), request.estimator == "fiml"
-    frames.positions(draft, frames.labels(data.columns), "the data")
+        groups, group, notes = frames.groups_of(data, request.group)
+    fiml = request.estimator == "fiml"
     structure = _structure(request, groups, fiml or bool(groups))
     model = parse_model(request.model_text, request.origin, structure)
+    frames.positions(model, available, "the data")
+    if request.group in model.observed:
+        raise InputError(f"'{request.group}' holds the groups, so it cannot be in the model")
     values, levels = frames.coded(data, model.observed, request.ordered)
 
-    notes: list[str] = []
     observations: Observations
     if any(levels):
         if model.has_means or request.estimator != "ml":

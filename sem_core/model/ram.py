@@ -232,9 +232,21 @@ class Ram:
         """Add derivatives for free rows into derivatives for free parameters."""
         if not self.has_ties:
             return by_row
-        order = np.argsort(self.slot[self.free], kind="stable")
-        edges = np.searchsorted(self.slot[self.free][order], np.arange(self.n_free))
-        return np.add.reduceat(by_row.take(order, axis=axis), edges, axis=axis)
+        (firsts, _), *repeats = self._occurrences
+        tied = by_row.take(firsts, axis=axis)
+        for rows, slots in repeats:
+            tied.swapaxes(axis, -1)[..., slots] += by_row.swapaxes(axis, -1)[..., rows]
+        return tied
+
+    @cached_property
+    def _occurrences(self) -> list[tuple[Ints, Ints]]:
+        """Among the free rows, each parameter's first, then each one's second, and so on."""
+        slots, left, found = self.slot[self.free], np.arange(len(self.free)), []
+        while left.size:
+            own, places = np.unique(slots[left], return_index=True)
+            found.append((left[places], own))
+            left = np.delete(left, places)
+        return found
 
 
 def _variables(model: Model) -> list[tuple[str, str]]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sem_core.errors import suggest
 from sem_core.model.expression import parse_expression
-from sem_core.model.table import Definition, Model, share_fixed_values
+from sem_core.model.table import PLACE_LABEL, Definition, Model, share_fixed_values
 from sem_core.model.text import Text
 
 _RESERVED = "<>~=*,()|:?!^+-/ "
@@ -38,6 +38,10 @@ def _continues(statement: Text, line: Text) -> bool:
 
 def apply_statements(model: Model, statements: Sequence[Text]) -> Model:
     """The model with its equalities imposed and its defined parameters listed."""
+    for statement in statements:
+        if PLACE_LABEL.search(statement.raw):
+            fix = "Give the parameter a label of your own."
+            raise statement.error("lavaan's automatic labels (.p1.) are not supported", fix)
     known = [row.label for row in model.parameters if row.label]
     definitions = []
     for statement in statements:

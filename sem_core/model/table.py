@@ -1,5 +1,6 @@
 """The parameter table: one description of any model, whichever way it was spelt."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -8,6 +9,8 @@ from sem_core.errors import InputError, suggest
 
 MAX_VARIABLES = 300
 MAX_PARAMETERS = 3000
+PLACE_LABEL = re.compile(r"(?<![\w.])\.p\d+\.(?![\w.])")
+"""The labels that make groups equal. They look like lavaan's, but may be numbered otherwise."""
 
 
 @dataclass(frozen=True)
@@ -173,6 +176,9 @@ def _distinct_cells(rows: Sequence[Parameter], origin: str) -> set[tuple[str, ..
         if row.is_path and row.lhs == row.rhs:
             fix = f"For a variance, write '{row.lhs} <-> {row.lhs}' or '{row.lhs} ~~ {row.lhs}'."
             raise InputError(f"'{row.lhs}' cannot have a path to itself", where, fix)
+        if PLACE_LABEL.fullmatch(row.label):
+            cause = f"lavaan's automatic labels ({row.label}) are not supported"
+            raise InputError(cause, where, "Give the parameter a label of your own.")
         if row.is_variance and row.fixed is not None and row.fixed < 0:
             raise InputError(f"the variance of '{row.lhs}' is fixed below zero", where)
         if row.cell in lines:

@@ -62,6 +62,12 @@ def test_unconstrained_groups_are_separate_fits():
     assert "Group y" in together.summary()
 
 
+def test_spellings_of_a_group_are_one_group():
+    respelt = sem_core.fit(CHAIN, GROUPED.assign(g=["x", "y", "X ", "y"] * 50), group="g")
+    same_fit(respelt, sem_core.fit(CHAIN, GROUPED, group="g"))
+    assert respelt.notes == ["'X ' is taken as the group 'x'."]
+
+
 def test_effects_in_a_loop_equal_their_formulas():
     text = LOOP + "total := (d + a*b) /\n (1 - b*c*e)\nindirect := total - d; direct := d"
     effects = sem_core.fit(text, DATA).effects().set_index(["kind", "source", "target"])
@@ -139,7 +145,7 @@ def test_names_stay_text_in_a_notebook():
         (CHAIN, {"data": GROUPED, "group": "g", "equal": "regression"}, "mean 'regressions'"),
         (CHAIN, {"data": GROUPED, "group": "g", "equal": "loadings"}, "has no loadings"),
         (CHAIN, {"data": GROUPED, "group": "g", "unequal": "B ~ A"}, "not among those made equal"),
-        (CHAIN, {"data": GROUPED.replace({"y": "X "}), "group": "g"}, "only in case or spaces"),
+        (CHAIN, {"data": GROUPED.replace({"y": "X "}), "group": "g"}, "fewer than two groups"),
         (CHAIN, {"data": GROUPED.replace({"y": None}), "group": "g"}, "missing in 100 of 200"),
         (CHAIN, {"data": DATA.assign(g=DATA.index > 2), "group": "g"}, "group 'False': 3 obs"),
         ("B ~ c(a, b)*A", {"data": DATA}, "for 2 groups, but one group"),

@@ -113,6 +113,7 @@ def test_an_empty_cell_is_no_estimate():
     ("options", "message"),
     [
         ({}, "expected numbers"),
+        ({"ordered": True}, "expected the names of columns"),
         ({"ordered": NAMES}, "order of its categories is unknown"),
         ({"ordered": dict.fromkeys(NAMES, LEVELS[:3])}, "'StronglyAgree' is not among"),
         ({"ordered": ORDER | {"MBSA3": LEVELS}}, "'MBSA3' is not in the data"),

@@ -83,6 +83,8 @@ def test_lavaan_formulas_may_span_lines_and_stack_modifiers():
         ("group: 1\ny ~ x", "blocks"),
         ("level: 1\ny ~ x", "blocks"),
         ("efa('e')*f + efa('e')*g =~ a + b", "exploratory"),
+        ("y ~ x + z\n.p1. == .p2.", "automatic labels"),
+        ("y ~ x + .p1.*z", "automatic labels"),
         ("y ~ 0.5?x", "shorthand"),
         ("y ~ a*x\nd := a*b", "line 2: 'b' is neither a label"),
         ("y ~ a*x\na := 2", "already in use"),

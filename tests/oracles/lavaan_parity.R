@@ -52,6 +52,7 @@ cases <- list(
   paths_means = case(paths, "pupils", intercepts = TRUE, diagnose = TRUE),
   paths_robust = case(paths, "pupils", errors = "robust"),
   paths_random = case(paths, "pupils", intercepts = TRUE, fixed_x = FALSE),
+  loop = case(loop, "pupils"),
   badly_scaled = case(paste(mediated, "; Z ~ Y"), "uneven", intercepts = TRUE),
   mediation_missing = case(mediated, "mediation", estimator = "fiml"),
   chain_missing = case(paste(mediated, "; Z ~ Y"), "mediation", estimator = "fiml", diagnose = TRUE),

@@ -26,7 +26,7 @@ FAILURES = ("unusable", "not_converged", "not_identified")
 _EFFORT = Effort(gain=1e-12, steps=60, scoring_steps=2)
 _RETRY_STARTS = 5
 _JACKKNIFE_PARTS = 500
-_BATCH_VALUES = 4_000_000
+_BATCH_DRAWS, _BATCH_VALUES = 250, 4_000_000
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def jackknife_draws(members: Sequence[Ints], block: int) -> Iterator[Ints]:
 def refit(fit: Fit, data: Observations, draws: Iterator[Ints]) -> Iterator[Replicates]:
     """The replicates, a batch at a time."""
     ram = ram_of(fit.model)
-    size = min(batch_size(ram, 1), max(1, _BATCH_VALUES // data.values.size))
+    size = min(_BATCH_DRAWS, batch_size(ram, 1), max(1, _BATCH_VALUES // data.values.size))
     while batch := list(islice(draws, size)):
         with np.errstate(all="ignore"):
             found = _refit(fit, ram, data.resample(batch))

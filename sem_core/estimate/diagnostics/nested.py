@@ -36,7 +36,11 @@ def likelihood_ratio_tests(fits: Sequence[Fit]) -> pd.DataFrame:
         for index, test in zip(order, tests, strict=True)
     ]
     columns = ["status", "df", "aic", "bic", "chisq", "chisq_diff", "df_diff", "pvalue"]
-    return pd.DataFrame(rows, pd.Index(np.add(order, 1), name="model"), columns)
+    table = pd.DataFrame(rows, pd.Index(np.add(order, 1), name="model"), columns)
+    held = {frozenset(row.lhs for row in fit.model.parameters if row.exogenous) for fit in fits}
+    if len(held) > 1:  # likelihoods given different predictors are on different scales
+        table[["aic", "bic"]] = np.nan
+    return table
 
 
 def _test(free: Fit, restricted: Fit) -> list[float]:

@@ -12,6 +12,7 @@ from sem_core.estimate.fitted import Finding, Fit, FitOptions
 from sem_core.estimate.indices import srmr
 from sem_core.estimate.missing.patterns import Deviance, Patterns, patterns_of
 from sem_core.estimate.missing.saturated import saturated_moments
+from sem_core.estimate.moments import require_enough
 from sem_core.estimate.samples import Samples
 from sem_core.model.ram import ram_of
 from sem_core.model.structure import with_intercepts
@@ -43,9 +44,7 @@ def pool_incomplete(runs: Sequence[Floats], names: Sequence[str]) -> IncompleteS
         raise InputError("a value is infinite", code="missing_values")
     runs = [kept for run in runs if len(kept := run[~np.isnan(run).all(axis=1)])]
     volumes = sum(map(len, runs))
-    if volumes - len(runs) < len(names):
-        cause = f"{volumes} observations are too few for {len(names)} variables"
-        raise InputError(cause, code="too_little_data")
+    require_enough(volumes, names, len(runs))
     # Each run's mean costs one volume, as in the pooled covariance of complete runs.
     unit = np.full(len(names), np.sqrt(1 - len(runs) / volumes))
     parts = [patterns_of(_centred(run)).rescaled(0 * unit, unit) for run in runs]

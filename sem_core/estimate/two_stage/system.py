@@ -33,7 +33,27 @@ from sem_core.model.table import Model, Parameter
 
 _WEAK = 10.0
 """Staiger and Stock's (1997) rule of thumb for the first-stage F."""
-_UNUSED = ("cov", "mean", "moments", "n", "likelihood", "errors", "fixed_x", "group", "equal")
+_TESTS = {
+    "weak_instruments": "first-stage F",
+    "cragg_donald": "Cragg-Donald F",
+    "wu_hausman": "Wu-Hausman F",
+    "sargan": "Sargan's chi-square",
+}
+_UNUSED = (
+    "cov",
+    "mean",
+    "moments",
+    "n",
+    "likelihood",
+    "errors",
+    "fixed_x",
+    "group",
+    "equal",
+    "unequal",
+    "ordered",
+    "starts",
+    "search",
+)
 
 
 class TwoStageResult:
@@ -139,7 +159,7 @@ class TwoStageResult:
             ]
             for test, term, statistic, df1, df2, p in own.diagnostics.itertuples(index=False):
                 df = f"{df1}" if np.isnan(df2) else f"{df1} and {df2:.0f}"
-                named = test.replace("_", " ") + f" for {term}" * bool(term)
+                named = _TESTS[test] + f" for {term}" * bool(term)
                 facts.append(f"  {named}: {statistic:.4g} on {df} df" + f", p = {p:.3g}" * (p >= 0))
         names = [f"{row.lhs} ~ {row.rhs or 1}" for row in self._rows]
         remarks = ["" if row.free else "fixed" for row in self._rows]
@@ -149,7 +169,7 @@ class TwoStageResult:
 
 def fit_two_stage(request: Request) -> TwoStageResult:
     """Fit each outcome's equation, with the given instruments or the exogenous variables."""
-    request.refuse("2SLS, which needs the data", *_UNUSED, "unequal", "ordered")
+    request.refuse("2SLS", *_UNUSED)
     available, data = frames.column_names(request.data, "the data"), request.data
     assert data is not None
     model = with_intercepts(parse_formulas(request.model_text, request.origin))

@@ -4,33 +4,43 @@ import re
 from html import escape
 
 from sem_core.arrays import Floats
-from sem_core.model.diagram.layout import LABEL_SIZE, LINE_HEIGHT, NAME_SIZE, Arrow, Layout, Node
+from sem_core.model.diagram.layout import (
+    LABEL_SIZE,
+    LINE_HEIGHT,
+    NAME_SIZE,
+    Arrow,
+    Layout,
+    Node,
+    text_width,
+)
 
 FILL, OUTLINE, INK = "#f3f4f6", "#555555", "#111111"
 _CONTROL = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def svg(layout: Layout, title: str = "Path diagram") -> str:
+def svg(layout: Layout, caption: str = "") -> str:
     """A whole SVG image, fit also to stand inside an HTML page."""
-    width, height = f"{layout.width:.0f}", f"{layout.height:.0f}"
+    across = max(layout.width, text_width(caption, LABEL_SIZE) + 20)
+    width, height = f"{across:.0f}", f"{layout.height + LINE_HEIGHT * bool(caption):.0f}"
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" role="img" width="{width}" height="{height}" '
         f'viewBox="0 0 {width} {height}" style="max-width:100%;height:auto" '
         'font-family="Helvetica, Arial, sans-serif" text-anchor="middle">',
-        f"<title>{_xml(title)}</title>",
+        f"<title>{_xml(caption or 'Path diagram')}</title>",
         f'<rect width="{width}" height="{height}" fill="white"/>',
         *map(_arrow, layout.arrows),
         *map(_node, layout.nodes),
         *(_label(arrow) for arrow in layout.arrows if arrow.style.label),
+        *[_text(caption, across / 2, layout.height + 2, LABEL_SIZE)] * bool(caption),
         "</svg>\n",
     ]
     return "\n".join(parts)
 
 
-def dot(layout: Layout, title: str = "") -> str:
+def dot(layout: Layout, caption: str = "") -> str:
     """The same graph for Graphviz, which places it anew."""
     ids = {node.name: f"n{index}" for index, node in enumerate(layout.nodes)}
-    lines = [f"label={_quoted(title)}"] * bool(title)
+    lines = [f"label={_quoted(caption)}"] * bool(caption)
     for node in layout.nodes:
         shape = "ellipse" if node.latent else "box"
         lines.append(f"{ids[node.name]} [label={_quoted(node.name)}, shape={shape}]")

@@ -1,0 +1,110 @@
+"""The library against lavaan, R's sem, OpenMx and semopy: single fits, FIML and the bootstrap.
+
+python benchmarks/library.py PYTHON_WITH_SEMOPY
+
+Every side goes from the model's text and the data to estimates, errors and χ², in CPU time.
+"""
+
+import json
+import sys
+from itertools import count
+from statistics import median
+
+import timing
+
+# isort: split
+import numpy as np
+import pandas as pd
+
+from sem_core.estimate.api import answer
+from sem_core.estimate.request import Request
+from sem_core.estimate.result import Result
+from sem_core.model.syntax import parse_model
+
+ORACLES = timing.HERE.parent / "tests" / "oracles"
+PARITY = json.loads((ORACLES / "lavaan_parity.json").read_text())
+CNES = json.loads((ORACLES / "lavaan_fox.json").read_text())["cnes"]
+CLASSICS = {
+    "Holzinger-Swineford": "factors",
+    "Political Democracy": "democracy",
+    "growth curve": "growth",
+    "feedback loop": "loop",
+    "equality constraints": "equalities",
+    "badly scaled paths": "badly_scaled",
+    "two groups, scalar": "scalar",
+    "mediation, FIML": "mediation_missing",
+    "Holzinger-Swineford, FIML": "factors_missing",
+}
+REPEATS, REPLICATES, THEIR_REPLICATES = 9, 1000, 100
+FIML_TARGET, BOOTSTRAP_TARGET, POLYCHORIC_TARGET = 5, 30, 10
+_CALLS = count()
+
+
+def fit(case: dict, **options: int) -> Result:
+    """``sem_core.fit``, under a new name each time so that no parsed model is remembered."""
+    origin = f"model {next(_CALLS)}"
+    return answer(Request(case["model"], origin, case["frame"], **dict(case["options"]), **options))
+
+
+def seconds(case: dict, **options: int) -> float:
+    return median(
+        timing.cpu_seconds(lambda: fit(case, **options).parameters, 1) for _ in range(REPEATS)
+    )
+
+
+def for_peers(case: dict) -> dict:
+    """The case, and its whole parameter table for the packages that add no defaults."""
+    model = parse_model(case["model"]) if "group" not in case["options"] else None
+    rows = [
+        {"from": row.source, "to": row.target, "op": row.op, "label": row.label, "value": row.fixed}
+        for row in (model.parameters if model else ())
+    ]
+    names = {"observed": model.observed, "latent": model.latent} if model else {}
+    shared = {name: case[name] for name in ("model", "options")}
+    return shared | names | {"rows": rows, "data": case["frame"].to_csv(index=False)}
+
+
+def main(semopy_python: str) -> bool:
+    cases = {name: dict(PARITY["cases"][key]) for name, key in CLASSICS.items()}
+    for case in cases.values():
+        case["frame"] = pd.DataFrame(PARITY["data"][case["data"]])
+    given = {"cases": {name: for_peers(case) for name, case in cases.items()}}
+    given |= {"repeats": REPEATS, "replicates": THEIR_REPLICATES}
+    peers = timing.peer("Rscript", timing.HERE / "library_peers.R", timing.HERE, given=given)
+    semopy = timing.peer(semopy_python, timing.HERE / "library_semopy.py", given=given)
+
+    print(f"{timing.machine()}\nms a fit; * marks a peer whose χ² is not ours, and does not count")
+    met = []
+    for name, case in cases.items():
+        chisq, ours, alone = fit(case).indices["chisq"], seconds(case), seconds(case, starts=1)
+        theirs = peers["fits"][name] | semopy[name]
+        right = {n: p for n, p in theirs.items() if abs(p["chisq"] - chisq) < 0.01 * chisq + 0.01}
+        times = (f"{n} {p['seconds'] * 1e3:.1f}{'*' * (n not in right)}" for n, p in theirs.items())
+        print(f"{name}: ours {ours * 1e3:.1f}, one start {alone * 1e3:.1f}; {', '.join(times)}")
+        fastest = min(peer["seconds"] for peer in right.values())
+        met.append(timing.verdict("  20 starts against the fastest", fastest / ours, 1))
+        met.append(timing.verdict("  one start against the fastest", fastest / alone, 1))
+        if "FIML" in name:
+            met.append(
+                timing.verdict("  against lavaan", theirs["lavaan"]["seconds"] / ours, FIML_TARGET)
+            )
+
+    codes = np.indices((4,) * 4).reshape(4, -1)[::-1].T.repeat(CNES["counts"], axis=0)
+    cnes = {
+        "model": "F =~ NA*MBSA2 + MBSA7 + MBSA8 + MBSA9; F ~~ 1*F",
+        "frame": pd.DataFrame(codes, columns=CNES["names"]),
+        "options": {"ordered": CNES["names"]},
+    }
+    for name, case, target in (
+        ("factors", cases["Holzinger-Swineford"], BOOTSTRAP_TARGET),
+        ("polychoric", cnes, POLYCHORIC_TARGET),
+    ):
+        ours = timing.cpu_seconds(lambda c=case: fit(c).bootstrap(REPLICATES).intervals())
+        theirs = peers["bootstraps"][name] * REPLICATES / THEIR_REPLICATES
+        print(f"{REPLICATES} replicates, {name}: ours {ours:.2f} s, R's {theirs:.1f} s")
+        met.append(timing.verdict("  against R", theirs / ours, target))
+    return all(met)
+
+
+if __name__ == "__main__":
+    sys.exit(not main(*sys.argv[1:]))
