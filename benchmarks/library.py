@@ -23,7 +23,7 @@ from sem_core.model.syntax import parse_model
 
 ORACLES = timing.HERE.parent / "tests" / "oracles"
 PARITY = json.loads((ORACLES / "lavaan_parity.json").read_text())
-CNES = json.loads((ORACLES / "lavaan_fox.json").read_text())["cnes"]
+FOX = json.loads((ORACLES / "lavaan_fox.json").read_text())
 CLASSICS = {
     "Holzinger-Swineford": "factors",
     "Political Democracy": "democracy",
@@ -52,6 +52,30 @@ def seconds(case: dict, **options: int) -> float:
     )
 
 
+def wheaton() -> dict:
+    """Simulated rows whose covariance is exactly that of Wheaton and others (1977)."""
+    noise = np.random.default_rng(0).normal(size=(932, 6))
+    white = np.linalg.qr(noise - noise.mean(axis=0))[0] * 931**0.5
+    rows = white @ np.linalg.cholesky(FOX["wheaton"]).T
+    model = "f67 =~ a67 + p67; f71 =~ a71 + p71; ses =~ edu + sei; f67 ~ ses; f71 ~ f67 + ses"
+    frame = pd.DataFrame(rows, columns=["a67", "p67", "a71", "p71", "edu", "sei"])
+    return {"model": model, "frame": frame, "options": {}}
+
+
+def cnes() -> dict:
+    codes = np.indices((4,) * 4).reshape(4, -1)[::-1].T.repeat(FOX["cnes"]["counts"], axis=0)
+    frame = pd.DataFrame(codes, columns=FOX["cnes"]["names"])
+    model = "F =~ NA*MBSA2 + MBSA7 + MBSA8 + MBSA9; F ~~ 1*F"
+    return {"model": model, "frame": frame, "options": {"ordered": list(frame)}}
+
+
+def klein() -> dict:
+    instruments = "G + T + Wg + I(Year - 1931) + K.lag + P.lag + X.lag"
+    options = {"estimator": "2sls", "instruments": instruments}
+    frame = pd.DataFrame(FOX["klein"])
+    return {"model": "C ~ P + P.lag + I(Wp + Wg)", "frame": frame, "options": options}
+
+
 def for_peers(case: dict) -> dict:
     """The case, and its whole parameter table for the packages that add no defaults."""
     model = parse_model(case["model"]) if "group" not in case["options"] else None
@@ -68,6 +92,7 @@ def main(semopy_python: str) -> bool:
     cases = {name: dict(PARITY["cases"][key]) for name, key in CLASSICS.items()}
     for case in cases.values():
         case["frame"] = pd.DataFrame(PARITY["data"][case["data"]])
+    cases["Wheaton"] = wheaton()
     given = {"cases": {name: for_peers(case) for name, case in cases.items()}}
     given |= {"repeats": REPEATS, "replicates": THEIR_REPLICATES}
     peers = timing.peer("Rscript", timing.HERE / "library_peers.R", timing.HERE, given=given)
@@ -89,15 +114,15 @@ def main(semopy_python: str) -> bool:
                 timing.verdict("  against lavaan", theirs["lavaan"]["seconds"] / ours, FIML_TARGET)
             )
 
-    codes = np.indices((4,) * 4).reshape(4, -1)[::-1].T.repeat(CNES["counts"], axis=0)
-    cnes = {
-        "model": "F =~ NA*MBSA2 + MBSA7 + MBSA8 + MBSA9; F ~~ 1*F",
-        "frame": pd.DataFrame(codes, columns=CNES["names"]),
-        "options": {"ordered": CNES["names"]},
-    }
+    for name, case in (("CNES", cnes()), ("Klein", klein())):
+        ours, theirs = seconds(case), peers["fox"][name]
+        times = ", ".join(f"{peer} {found['seconds'] * 1e3:.1f}" for peer, found in theirs.items())
+        print(f"{name}: ours {ours * 1e3:.1f}; {times}")
+        fastest = min(found["seconds"] for found in theirs.values())
+        met.append(timing.verdict("  against the fastest", fastest / ours, 1))
     for name, case, target in (
         ("factors", cases["Holzinger-Swineford"], BOOTSTRAP_TARGET),
-        ("polychoric", cnes, POLYCHORIC_TARGET),
+        ("polychoric", cnes(), POLYCHORIC_TARGET),
     ):
         ours = timing.cpu_seconds(lambda c=case: fit(c).bootstrap(REPLICATES).intervals())
         theirs = peers["bootstraps"][name] * REPLICATES / THEIR_REPLICATES

@@ -5,9 +5,9 @@ suppressMessages(library(OpenMx))
 mxOption(NULL, "Number of Threads", 1)
 
 cpu <- function(work) sum(system.time(work, gcFirst = FALSE)[c("user.self", "sys.self")])
-timed <- function(fit) {
+timed <- function(fit, calls = 2) {
   chisq <- fit()
-  list(chisq = chisq, seconds = median(replicate(given$repeats, cpu(for (k in 1:2) fit()))) / 2)
+  list(chisq = chisq, seconds = median(replicate(given$repeats, cpu(for (k in 1:calls) fit()))) / calls)
 }
 
 fits <- lapply(given$cases, function(one) {
@@ -45,7 +45,14 @@ fit <- lavaan_fit(factors$model, read.csv(text = factors$data))
 data(CNES, package = "sem")
 polychoric <- function(data) polycor::hetcor(data, std.err = FALSE)$correlations
 items <- sprintf("F -> %1$s, l%1$s, NA\n%1$s <-> %1$s, v%1$s, NA", names(CNES))
-ordinal <- sem::sem(sem::specifyModel(text = paste(c(items, "F <-> F, NA, 1"), collapse = "\n"), quiet = TRUE), polychoric(CNES), nrow(CNES))
+fit_ordinal <- function() sem::sem(sem::specifyModel(text = paste(c(items, "F <-> F, NA, 1"), collapse = "\n"), quiet = TRUE), polychoric(CNES), nrow(CNES))
+ordinal <- fit_ordinal()
+data(Klein, package = "sem")
+klein <- transform(Klein, P.lag = c(NA, P[-22]), X.lag = c(NA, X[-22]))
+fox <- list(
+  CNES = list(sem = timed(function() fit_ordinal()$criterion),
+              lavaan = timed(function() sem("F =~ MBSA2 + MBSA7 + MBSA8 + MBSA9", CNES, ordered = names(CNES))@test[[1]]$stat)),
+  Klein = list(sem = timed(function() summary(sem::tsls(C ~ P + P.lag + I(Wp + Wg), ~ G + T + Wg + I(Year - 1931) + K.lag + P.lag + X.lag, data = klein))$s, 20)))
 bootstraps <- list(factors = cpu(suppressWarnings(bootstrapLavaan(fit, given$replicates))),
                    polychoric = cpu(capture.output(sem::bootSem(ordinal, given$replicates, polychoric, CNES))))
-cat("\n", jsonlite::toJSON(list(fits = fits, bootstraps = bootstraps), digits = 10, auto_unbox = TRUE), "\n")
+cat("\n", jsonlite::toJSON(list(fits = fits, fox = fox, bootstraps = bootstraps), digits = 10, auto_unbox = TRUE), "\n")

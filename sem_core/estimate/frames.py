@@ -40,9 +40,9 @@ def positions(model: Model, available: list[str], holder: str) -> list[int]:
     return [available.index(name) for name in model.observed]
 
 
-def column(data: pd.DataFrame, available: list[str], name: object) -> pd.Series:
-    """The one column of this name, given the frame's ``column_names``."""
-    (wanted,) = labels([name])
+def column(data: pd.DataFrame, name: object, available: Sequence[str] = ()) -> pd.Series:
+    """The one column of this name. ``available`` spares reading the ``column_names`` again."""
+    available, (wanted,) = available or column_names(data, "the data"), labels([name])
     if wanted not in available:
         raise InputError(f"'{wanted}' is not in the data", fix=suggest(wanted, available))
     if available.count(wanted) > 1:
@@ -75,10 +75,10 @@ def coded(data: pd.DataFrame, names: Sequence[str], ordered: Ordered) -> tuple[F
     orders = dict(zip(labels(given), given.values(), strict=True))
     available = column_names(data, "the data")
     for name in orders:
-        column(data, available, name)
+        column(data, name, available)
     columns, levels = [], []
     for name in names:
-        series, where = column(data, available, name), f"column '{name}'"
+        series, where = column(data, name, available), f"column '{name}'"
         if name in orders or getattr(series.dtype, "ordered", False):
             values = _ranks(series, orders.get(name), where)
             levels.append(int(np.nanmax(values, initial=0)) + 1)
@@ -121,7 +121,7 @@ def groups_of(data: pd.DataFrame, name: str) -> tuple[tuple[str, ...], Ints, lis
 
     Spellings that differ only in case or in the spaces around them are one group.
     """
-    codes, found = pd.factorize(column(data, column_names(data, "the data"), name))
+    codes, found = pd.factorize(column(data, name))
     spellings, where = labels(found), f"column '{name}'"
     keys = [spelling.strip().casefold() for spelling in spellings]
     if unknown := int(np.array([not key for key in keys] + [True])[codes].sum()):

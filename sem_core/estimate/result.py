@@ -70,7 +70,8 @@ class Result:
                 "standardized_se": standardized_se,
                 "free": np.array([row.free and row.op != ":=" for row in rows]),
                 "added": np.array([not row.line for row in rows]),
-            }
+            },
+            copy=False,
         )
 
     @property

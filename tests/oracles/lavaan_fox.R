@@ -28,5 +28,9 @@ draws <- boot::boot(x^3, function(v, i) mean(v[i]), 1999)
 limits <- boot::boot.ci(draws, 0.9, c("norm", "perc", "bca"), L = x^3 - mean(x^3))
 intervals <- list(draws = signif(c(draws$t), 7), normal = limits$normal[2:3], percentile = limits$percent[4:5], bca = limits$bca[4:5])
 
-jsonlite::write_json(list(klein = klein, equations = equations, cnes = cnes, serial = serial, intervals = intervals),
+# Wheaton and others' (1977) covariance, as Fox prints it.
+wheaton <- lavaan::getCov("11.834 6.947 9.364 6.819 5.091 12.532 4.783 5.028 7.495 9.986
+  -3.839 -3.889 -3.841 -3.625 9.610 -21.899 -18.831 -21.748 -18.775 35.522 450.288")
+
+jsonlite::write_json(list(wheaton = wheaton, klein = klein, equations = equations, cnes = cnes, serial = serial, intervals = intervals),
                      "lavaan_fox.json", digits = I(10), auto_unbox = TRUE, na = "null", dataframe = "columns")
