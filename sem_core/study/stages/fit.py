@@ -61,7 +61,10 @@ def run(study: Study, job: Job) -> list[Case]:
 
 def series_of(recording: Recording, model: Model) -> tuple[Series, ...]:
     """The runs behind a fit; none if the study gave covariances."""
-    return tuple(Series(run.select(model.observed), run.volumes, run.dof) for run in recording.runs)
+    return tuple(
+        Series(run.select(model.observed), run.volumes, run.dof, run.removed)
+        for run in recording.runs
+    )
 
 
 def sample_size(moments: Moments, settings: Fitting) -> float:
