@@ -39,10 +39,7 @@ def sizes(memory: float, regressors: int, band: Band | None, lost: float, block:
         )
         values = cleaning.apply(noise(rng, len(REGIONS), memory))
         during = kept // block % 2 == 0 if block else kept >= 0
-        removed = cleaning.removed[during] if regressors else None
-        run = Run(
-            "", REGIONS, values[during], kept[during], cleaning.dof * during.mean(), removed=removed
-        )
+        run = Run("", REGIONS, values, kept, cleaning.dof, removed=cleaning.removed).during(during)
         effective.append(moments_of(Recording("", "", "", (run,)), REGIONS).n_effective)
         squares.append(np.corrcoef(run.values.T)[np.triu_indices(len(REGIONS), 1)] ** 2)
     return f"{1 + 1 / np.mean(squares):.0f} | {np.mean(effective):.0f}"

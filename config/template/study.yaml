@@ -12,13 +12,32 @@ data:
   timeseries: series/{subject}.tsv  # one named column a region
   # region_names: names.tsv         # for files without names: a `name` column, in order
   # bold: bold/{subject}_bold.nii.gz
+  # fmriprep: {folder: derivatives/fmriprep, task: rest, space: MNI152NLin2009cAsym}
+  # covariance: matrices/{subject}.csv
+  # n: 120                          # their sample size, or a column of the participants table
+  # confounds: motion/rp_{subject}.txt
+  # events: events/{subject}.tsv    # or the raw BIDS folder
+  # tr: 2.0                         # seconds, where no sidecar gives it
 
 # For images only.
 # rois:
 #   spheres: {A: [0, -52, 26], B: [0, 52, -6], C: [-46, -66, 30]}   # in mm
 #   radius: 8
 #   atlas: {image: atlas.nii.gz, labels: labels.tsv}                # columns `index`, `name`
+#   masks: {D: "masks/{subject}_D.nii.gz"}
 #   summary: eigenvariate           # or mean
+
+# Nothing is removed, filtered or excluded unless you ask for it.
+# denoise:
+#   strategy: [motion24, wm_csf]
+#   detrend: true
+#   high_pass: 0.01                 # Hz; also low_pass
+#   drop_initial: 4
+#   censor_fd: 0.5                  # mm
+# exclude: {max_mean_fd: 0.5, min_seconds: 240}
+
+# For block designs: one analysis a condition.
+# task: {conditions: [faces, houses], delay: 5, regress: hrf}
 
 models:
   network: model.txt                # several models may stand side by side

@@ -130,7 +130,9 @@ def _reading(path: Path) -> Iterator[None]:
         ExpatError,
         HeaderDataError,
         ImageFileError,
+        LookupError,
         OSError,
+        TypeError,
         ValueError,
         WrapStructError,
     ) as error:

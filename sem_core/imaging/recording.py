@@ -1,10 +1,10 @@
 """What extraction gives: the region series of one subject, run by run."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sem_core.arrays import Floats, Ints
+from sem_core.arrays import Bools, Floats, Ints
 from sem_core.errors import InputError
 
 
@@ -49,8 +49,23 @@ class Run:
     removed: np.ndarray | None = None
     """Kept volumes x an orthonormal basis of what was regressed out, in single precision.
 
-    A condition has its own rows of the whole run's basis.
+    A condition has its rows of the whole run's basis, scaled as ``during`` explains.
     """
+
+    def during(self, chosen: Bools) -> "Run":
+        """The part of the run at these kept volumes, with its share of the degrees of freedom.
+
+        Regressors that were fitted to the whole run absorb less of a part than its rows of the
+        basis suggest. Scaling those by the root of the share matches simulation.
+        """
+        share = float(chosen.mean())
+        return replace(
+            self,
+            values=self.values[chosen],
+            volumes=self.volumes[chosen],
+            dof=self.dof * share,
+            removed=None if self.removed is None else self.removed[chosen] * share**0.5,
+        )
 
     def select(self, regions: tuple[str, ...]) -> Floats:
         """The columns of these regions; raises the fault of any that has one."""

@@ -9,6 +9,7 @@ from scipy import signal
 from scipy.interpolate import CubicSpline
 
 from sem_core import InputError
+from sem_core.arrays import correlation
 from sem_core.imaging.bids import read_sidecars
 from sem_core.imaging.confounds import read_confounds
 from sem_core.imaging.denoise import Band, Cleaning, censored
@@ -100,6 +101,19 @@ def test_the_effective_size_sees_through_slow_regressors():
     run = Run("", names, values, cleaning.kept, cleaning.dof, removed=cleaning.removed)
     true = 1 / np.corrcoef(values.T)[np.triu_indices(150, 1)].var()
     assert moments_of(Recording("", "", "", (run,)), names).n_effective == approx(true, rel=0.05)
+
+
+def test_the_effective_size_of_one_short_block_a_run():
+    """Bartlett's plain formula is 50% too high here."""
+    noise = np.random.default_rng(3).normal(size=(12, 40, 100))
+    blocks, names = (
+        signal.lfilter([1], [1, -0.6], noise, axis=1)[:, -9:],
+        tuple(map(str, range(90))),
+    )
+    runs = tuple(Run("", names, block[:, :90], np.arange(9), 9) for block in blocks)
+    moments = moments_of(Recording("", "", "", runs), names)
+    true = 1 / correlation(moments.covariance)[np.triu_indices(90, 1)].var()
+    assert moments.n_effective == approx(true, rel=0.15)
 
 
 def test_neighbours_are_censored_within_the_run():

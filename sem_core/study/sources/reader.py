@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sem_core.errors import InputError
+from sem_core.imaging.denoise import Cleaning
 from sem_core.imaging.recording import Run
 from sem_core.imaging.series import (
     Series,
@@ -80,8 +81,8 @@ class Reader:
         source, cleaning = self.source, plan.cleaning
         if isinstance(plan.data, Series):
             if self.preview:
-                plain = np.empty((cleaning.volumes, 0))
-                cleaning = replace(cleaning, regressors=plain, detrend=False, band=None)
+                plain = replace(Cleaning.none(cleaning.volumes), kept=cleaning.kept)
+                return replace(series_run(plan.data, source.regions, plain), dof=cleaning.dof)
             return series_run(plan.data, source.regions, cleaning)
 
         from sem_core.imaging.extract import extract_run, locate, overlaps

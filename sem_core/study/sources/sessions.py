@@ -92,15 +92,10 @@ def _apply_rules(source: Source, quality: dict[str, float], seconds: float) -> N
 
 
 def _part(run: Run, plan: Acquisition, condition: str) -> Run:
-    during = plan.conditions[condition]
     return replace(
-        run,
+        run.during(plan.conditions[condition]),
         label=plan.scan.run,
-        values=run.values[during],
-        volumes=run.volumes[during],
-        dof=_dof(plan, condition),
         notes=(*plan.notes, *run.notes),
-        removed=None if run.removed is None else run.removed[during],
         acquired=plan.cleaning.volumes,
         tr=plan.tr,
         mean_fd=float(plan.displacement.mean()) if len(plan.displacement) else None,

@@ -14,6 +14,8 @@ from sem_core.study.plan import Job
 from sem_core.study.records import Case, Matrix, Moments, Recording
 from sem_core.study.study import Study
 
+_SHORT_RUN = 50
+
 
 def run(study: Study, job: Job) -> list[Case]:
     recordings = [
@@ -47,8 +49,11 @@ def require_enough_dof(recording: Recording, regions: int) -> None:
 
 
 def _effective(series: list[Floats], runs: tuple[Run, ...]) -> float:
-    """Regression hides autocorrelation from Bartlett's plain formula, so it is allowed for."""
-    if all(run.removed is None for run in runs):
+    """Removing regressors, or the means of short runs, hides autocorrelation from Bartlett's
+    plain formula, and must be allowed for.
+    """
+    short = len(runs) > 1 and min(map(len, series)) < _SHORT_RUN
+    if not short and all(run.removed is None for run in runs):
         return effective_size(series, [run.volumes for run in runs])
     centred = [values - values.mean(axis=0) for values in series]
     known = (
