@@ -1,5 +1,7 @@
 """Series and matrices from other programs, through the workflow's jobs."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,19 @@ from scipy.io import loadmat, savemat
 
 from sem_core import InputError
 from sem_core.study.study import load_study
-from tests.imaging.lab import exported, motion, put, recordings, signals, subjects
+from tests.imaging.lab import (
+    CENTRES,
+    SPHERES,
+    bold,
+    exported,
+    image_study,
+    means,
+    motion,
+    put,
+    recordings,
+    signals,
+    subjects,
+)
 from tests.support import edit_study, run_stages, table, write_study
 
 
@@ -142,3 +156,26 @@ def test_a_matrix_is_not_taken_for_series(tmp_path):
     signals(0).cov().to_csv(tmp_path / "s00.csv")
     with pytest.raises(InputError, match=r"data\.covariance"):
         load_study(write_study(tmp_path, 2, data={"timeseries": "{subject}.csv"}))
+
+
+def test_odd_names_stay_text_from_the_image_to_the_export_and_back(tmp_path):
+    names = ["7Networks L-1.a", "Pr\u00e9;b", "=1+1", "<b>x</b>"]
+    study = image_study(
+        tmp_path, rois=SPHERES | {"spheres": dict(zip(names, CENTRES.values(), strict=True))}
+    )
+    put(tmp_path / "model.txt", "\n".join(f'"{a}" -> "{b}"' for a, b in pairwise(names)))
+    run_stages(study, "tables")
+    edit_study(
+        study, data={"timeseries": "results/timeseries/{subject}/*.tsv"}, rois=None, output="b"
+    )
+    assert recordings(study)[0].runs[0].select(tuple(names)) == approx(means(bold(0)))
+
+
+def test_subjects_may_share_each_runs_events(tmp_path):
+    for run, onset in ((1, 0), (2, 60)):
+        put(tmp_path / f"s00_{run}.tsv", signals(run))
+        put(tmp_path / f"s00_{run}.json", {"RepetitionTime": 2, "StartTime": 1})
+        put(tmp_path / f"order0{run}.csv", f"onset,duration,trial_type\n{onset},40,go")
+    data = {"timeseries": "{subject}_{run}.tsv", "events": "order{run}.csv"}
+    (found,) = recordings(write_study(tmp_path, 2, data=data, task={"conditions": ["go"]}))
+    assert [(run.volumes[0], run.volumes[-1]) for run in found.runs] == [(2, 21), (32, 51)]
