@@ -76,20 +76,25 @@ def random_case(seed: int) -> dict:
     return {"model": "\n".join(lines), "data": data, "options": options, "setting": setting}
 
 
+def unstable(table: pd.DataFrame) -> bool:
+    paths = table[(table["op"] == "~") & (table["group"] == table["group"].iloc[0])]
+    names = sorted({*paths["lhs"], *paths["rhs"]})
+    matrix = paths.pivot(index="lhs", columns="rhs", values="est").reindex(
+        index=names, columns=names
+    )
+    return bool(names) and np.abs(np.linalg.eigvals(matrix.fillna(0))).max() >= 1
+
+
 def outcome(case: dict, theirs: dict) -> str:
     result = sem_core.fit(case["model"], case["data"], **case["options"])
     if "df" in theirs and theirs["df"] != result.indices["df"]:
         return "WRONG: another df"
     if "chisq" not in theirs:
         return f"lavaan finds no minimum; ours is {result.status}"
-    reached = np.nan_to_num(result._fit.evidence.start_chisq, nan=np.inf).min()
-    gap = np.fmin(result.indices["chisq"], reached) - theirs["chisq"]
-    if "not_converged" in result.reasons:
-        ran_off = "no finite minimum" in result.notes[0]
-        if gap < SAME_CHISQ or ran_off:
-            return "lavaan stops; we find that the fit improves without end"
-        return "WRONG: we find no minimum"
-    if abs(gap) > SAME_CHISQ:
+    gap = result._fit.evidence.lowest_chisq - theirs["chisq"]
+    if "not_converged" in result.reasons and gap < SAME_CHISQ:
+        return "lavaan stops; we reach as low, but find the fit still improving"
+    if not abs(gap) <= SAME_CHISQ:
         return "our minimum is lower" if gap < 0 else "WRONG: our minimum is worse"
     if result.status != "ok":
         return "the same minimum, which we call invalid"
@@ -104,7 +109,9 @@ def outcome(case: dict, theirs: dict) -> str:
     if (
         (both["estimate"] - both["est"]).abs() > SAME_ESTIMATE * (both["se"] + both["est"].abs())
     ).any():
-        return "the same minimum; estimates differ"
+        return "the same minimum; " + (
+            "lavaan's is the unstable twin" if unstable(table) else "estimates differ"
+        )
     if not np.allclose(both["se"], both["their_se"].astype(float), rtol=SAME_ERROR, atol=0):
         return "the same minimum; errors differ"
     return "the same minimum, estimates and errors"

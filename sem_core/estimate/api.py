@@ -111,7 +111,9 @@ def _fit_moments(request: Request) -> Result:
     if ordinal:  # the likelihood of correlations that were never observed compares nothing
         absent = ("logl", "unrestricted.logl", "aic", "bic")
         found = replace(found, indices={k: v for k, v in found.indices.items() if k not in absent})
-        notes += ["Only robust errors and a scaled χ² hold for them."] * (not influence)
+        notes.append(
+            "Only robust errors and the scaled χ² hold for them; the plain χ² is too large."
+        )
     found = replace(found, findings=(*found.findings, *map(Finding, notes)))
     return Result(found, prepared.data)
 

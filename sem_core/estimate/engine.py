@@ -106,7 +106,7 @@ def _describe(
     def by_row(by_parameter: Floats) -> Floats:
         return np.column_stack([by_parameter, np.full(len(problem), np.nan)])[:, ram.slot]
 
-    unit = (problem.unit[:, ram.free] * problem.multiple)[:, np.searchsorted(ram.free, ram.first)]
+    unit = (problem.unit[:, ram.free] * problem.multiple)[:, ram.first_among_free]
     covariance *= outer(unit)
     estimate = problem.estimates(values)
     se = by_row(np.sqrt(diagonal(covariance)))
@@ -128,6 +128,7 @@ def _describe(
             float(radius[i]),
             spread[i],
             inflation[i],
+            float(found.value[i] * multiplier[i]),
         )
         twin = twins[i] if np.isfinite(found.twin[i]).any() else None
         candidate = Candidate(

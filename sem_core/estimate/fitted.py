@@ -56,6 +56,8 @@ class Evidence:
     """The range of each table row among equally good starts, in rescaled units."""
     inflation: Floats
     """Each table row's error, over what it would be if all other parameters were known."""
+    lowest_chisq: float = np.nan
+    """N times the fit function where the search ended, even if that is no minimum."""
 
 
 @dataclass(frozen=True)

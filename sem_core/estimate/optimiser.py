@@ -50,6 +50,8 @@ class Effort:
     """It has settled when a step promises to lower the function by less than this."""
     steps: int
     scoring_steps: int
+    gentle: bool = False
+    """Change the damping by small factors, which is slower but follows a narrow, curved valley."""
 
 
 ROUGH = Effort(gain=1e-9, steps=30, scoring_steps=7)
@@ -101,12 +103,18 @@ def minimise(
             better = trial.value <= point.value + _ROUNDING
             trial.restore(np.flatnonzero(~better), point)
             theta, point = np.where(better[:, None], theta - step, theta), trial
-            damping = np.where(
-                better,
-                np.maximum(damping * np.where(damping > _FIRST_DAMPING, 0.1, 0.01), _LEAST_DAMPING),
-                np.where(damping < _FIRST_DAMPING / 30, _FIRST_DAMPING, damping * 10),
-            )
+            damping = _next_damping(damping, better, effort.gentle)
     return ended
+
+
+def _next_damping(damping: Floats, better: Bools, gentle: bool) -> Floats:
+    if gentle:
+        return np.maximum(damping * np.where(better, 0.5, 4), _LEAST_DAMPING)
+    return np.where(
+        better,
+        np.maximum(damping * np.where(damping > _FIRST_DAMPING, 0.1, 0.01), _LEAST_DAMPING),
+        np.where(damping < _FIRST_DAMPING / 30, _FIRST_DAMPING, damping * 10),
+    )
 
 
 def _evaluate(objective: Objective, theta: Floats, subjects: Ints, exact: bool) -> Point:

@@ -61,7 +61,7 @@ class Problem:
         if self.origin is not None:
             values -= self._absorbed(values)
         values = values.take(ram.free, axis=1) / self.multiple
-        return values.take(np.searchsorted(ram.free, ram.first), axis=1)
+        return values.take(ram.first_among_free, axis=1)
 
     def uncentred(self, values: Floats) -> Floats:
         """Each subject's rescaled table rows, with the intercepts of the data as they came."""

@@ -8,6 +8,7 @@ from sem_core.arrays import Bools, Floats, Ints, correlation
 from sem_core.estimate.discrepancy import Discrepancy
 from sem_core.estimate.optimiser import FINE, GRADIENT_TOLERANCE, ROUGH, Descent, minimise
 from sem_core.estimate.problem import Problem
+from sem_core.estimate.starts import turn_marker
 from sem_core.model.mirrors import canonical
 from sem_core.model.ram import Ram
 
@@ -18,6 +19,7 @@ RUNAWAY = 100.0
 """A path of this size, in rescaled units, is taken to be on its way to infinity."""
 _FAR, _RIVAL = 8.0, 0.2
 """A start that is past the first size, and this far above the lowest value, is given up."""
+_PATIENT = replace(FINE, steps=500, gentle=True)
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ def bounds(problem: Problem, size: float) -> Floats:
     """Where each subject's free parameters count as running off: about ``size`` if it is a path."""
     ram = problem.ram
     stretch = np.abs(problem.fixed * ~ram.is_intercept).max(axis=1, keepdims=True).clip(1) ** 2
+    if ram.restricts_means and problem.mean is not None:  # their misfit inflates the variances
+        stretch = stretch * (1 + 4 * problem.mean**2).max(axis=1, keepdims=True).clip(1, 100)
     limit = np.where(ram.is_path | bool(ram.model.latent), size, size**2)
     return stretch * np.where(ram.is_intercept, np.inf, limit)[ram.first]
 
@@ -51,7 +55,9 @@ def bounds(problem: Problem, size: float) -> Floats:
 def search(discrepancy: Discrepancy, starts: Floats) -> Solutions:
     """Descend from subjects x starts x free parameters, and choose each subject's best end."""
     problem, everyone = discrepancy.problem, np.arange(len(starts))
-    ends = _descend(discrepancy, starts)
+    ends = _descend(discrepancy, starts, everyone)
+    if problem.ram.model.latent:
+        _try_other_side(discrepancy, ends)
     theta, reached = ends.theta, np.nan_to_num(ends.value, nan=np.inf)
     lowest = reached.min(axis=1, keepdims=True)
     best = ends.converged & (reached <= lowest + _SAME_MINIMUM * (1 + np.abs(lowest)))
@@ -78,7 +84,24 @@ def search(discrepancy: Discrepancy, starts: Floats) -> Solutions:
     )
 
 
-def _descend(discrepancy: Discrepancy, starts: Floats) -> Descent:
+def _try_other_side(discrepancy: Discrepancy, ends: Descent) -> None:
+    """Search again, with a marker's sign turned, where the lowest end is no minimum.
+
+    If a factor hardly explains its marker, its other loadings grow without bound as the marker's
+    share passes through zero. The minimum may lie just beyond, where they have the other sign.
+    """
+    reached = np.nan_to_num(ends.value, nan=np.inf)
+    lost = np.flatnonzero(~ends.converged[np.arange(len(reached)), reached.argmin(axis=1)])
+    if not lost.size:
+        return
+    again = _descend(discrepancy, turn_marker(discrepancy.problem, ends.theta[lost], lost), lost)
+    minima = np.where(again.converged, again.value, np.inf)
+    better = minima.min(axis=1) <= reached[lost].min(axis=1)
+    for whole, part in zip(vars(ends).values(), vars(again).values(), strict=True):
+        whole[lost[better]] = part[better]
+
+
+def _descend(discrepancy: Discrepancy, starts: Floats, whose: Ints) -> Descent:
     """Take every start most of the way, then finish those that could change the verdict.
 
     Those are the lowest, and its rivals: ends that lie elsewhere, and either are about as low or
@@ -88,12 +111,12 @@ def _descend(discrepancy: Discrepancy, starts: Floats) -> Descent:
     cannot rank minima, so every distinct one is finished, and the ends beside it share its result.
     """
     problem, (n, count, q) = discrepancy.problem, starts.shape
-    subjects = np.arange(n).repeat(count)
+    subjects = whose.repeat(count)
     guide = replace(discrepancy, problem=replace(problem, patterns=()))
     ends = minimise(guide, starts.reshape(n * count, q), subjects, bounds(problem, _FAR), ROUGH)
     ends.theta[:] = canonical(problem.ram, ends.theta)
     reached = np.nan_to_num(ends.value, nan=np.inf)
-    lowest = (reached.reshape(n, count).argmin(axis=1) + np.arange(n) * count)[subjects]
+    lowest = (reached.reshape(n, count).argmin(axis=1) + np.arange(n) * count).repeat(count)
     elsewhere = np.any(np.abs(ends.theta - ends.theta[lowest]) > SAME_PATH / 3, axis=1)
     margin = np.where(ends.converged, 1e-4, _RIVAL)
     rival = (elsewhere | ~ends.converged) & (reached < reached[lowest] + margin)
@@ -103,15 +126,26 @@ def _descend(discrepancy: Discrepancy, starts: Floats) -> Descent:
         rows, leader = _distinct(ends.theta, subjects, wanted)
         ends.value[:] = np.nan
 
-    finished = minimise(
-        discrepancy, ends.theta[rows], subjects[rows], bounds(problem, RUNAWAY), FINE
-    )
-    finished.theta[:] = canonical(problem.ram, finished.theta)
+    finished = _finish(discrepancy, ends.theta[rows], subjects[rows])
     for whole, part in zip(vars(ends).values(), vars(finished).values(), strict=True):
         whole[rows] = part
         if problem.patterns:
             whole[wanted] = whole[leader]
     return Descent(*(part.reshape(n, count, *part.shape[1:]) for part in vars(ends).values()))
+
+
+def _finish(discrepancy: Discrepancy, theta: Floats, subjects: Ints) -> Descent:
+    """Polish each point. A subject's lowest gets more steps if it is still on its way."""
+    limits = bounds(discrepancy.problem, RUNAWAY)
+    ends = minimise(discrepancy, theta, subjects, limits, FINE)
+    order = np.lexsort((ends.value, subjects))
+    lowest = order[np.unique(subjects[order], return_index=True)[1]]
+    if (slow := lowest[~(ends.converged | ends.ran_off)[lowest]]).size:
+        further = minimise(discrepancy, ends.theta[slow], subjects[slow], limits, _PATIENT)
+        for whole, part in zip(vars(ends).values(), vars(further).values(), strict=True):
+            whole[slow] = part
+    ends.theta[:] = canonical(discrepancy.problem.ram, ends.theta)
+    return ends
 
 
 def _distinct(theta: Floats, subjects: Ints, rows: Ints) -> tuple[Ints, Ints]:

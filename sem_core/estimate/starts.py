@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sem_core.arrays import Floats, diagonal, log_determinant, product, solve
-from sem_core.estimate.problem import Problem
+from sem_core.arrays import Floats, Ints, diagonal, inverse, log_determinant, outer, product, solve
+from sem_core.estimate.problem import Problem, rescale
 from sem_core.model.ram import Ram
 
 _RELIABILITY = 0.6
 """The share of an indicator's variance that we first guess its factor explains."""
+_TURNED = 5.0
+"""The largest path from a factor that has been turned: large, but short of running off."""
 
 
 def draw_starts(problem: Problem, seeds: Sequence[int], count: int) -> Floats:
@@ -24,7 +26,35 @@ def draw_starts(problem: Problem, seeds: Sequence[int], count: int) -> Floats:
     draws = {seed: np.random.default_rng(seed).uniform(-1, 1, shape) for seed in set(seeds)}
     noise = np.stack([draws[seed] for seed in seeds])
     noise[:, 0] = 0
+    starts = _paths_and_variances(problem, noise)
+    return _with_means(problem, starts, noise) if ram.has_means else starts
 
+
+def turn_marker(problem: Problem, theta: Floats, subjects: Ints) -> Floats:
+    """Subjects x starts in which the factor with the largest path has a new sign and unit.
+
+    That changes only what fixed paths imply: its marker now runs weakly against it.
+    """
+    ram, own = problem.ram, subjects.repeat(theta.shape[1])
+    values = problem.values(theta.reshape(len(own), ram.n_free), own)
+    size = np.abs(values) * (ram.is_path & (ram.column >= ram.n_observed))
+    names = np.array([name for name, _ in ram.variables])
+    turned = names == names[ram.column[size.argmax(axis=1)], None]  # in every group
+    turned[:, : ram.n_observed] = False
+    unit = np.where(turned, -_TURNED / size.max(axis=1, keepdims=True).clip(_TURNED), 1.0)
+    values /= unit[:, ram.row]
+    values *= unit[:, ram.column] ** (ram.is_path * 1 - ram.is_residual)
+    return _free(problem, values, own).reshape(theta.shape)
+
+
+def _free(problem: Problem, values: Floats, subjects: Ints) -> Floats:
+    ram = problem.ram
+    return values[:, ram.first] / problem.multiple[subjects][:, ram.first_among_free]
+
+
+def _paths_and_variances(problem: Problem, noise: Floats) -> Floats:
+    """The starts for subjects x starts x table rows of noise between -1 and 1."""
+    ram, count = problem.ram, noise.shape[1]
     guess, spread = _informed(problem)
     parents = np.bincount(ram.row[ram.is_path], minlength=ram.size)[ram.row].clip(1)
     width = np.where(np.arange(count) % 4 == 3, 2.0, 0.9)[:, None] / np.sqrt(parents)
@@ -49,26 +79,77 @@ def draw_starts(problem: Problem, seeds: Sequence[int], count: int) -> Floats:
     # Tied rows take the least-squares compromise between their own starts.
     everyone = np.arange(len(problem))
     norm = problem.tie_vector(problem.multiple, everyone)[:, None]
-    starts = _repair(problem, problem.tie_vector(values.take(ram.free, axis=2), everyone) / norm)
-    return _fit_intercepts(problem, starts) if ram.has_means else starts
+    return _repair(problem, problem.tie_vector(values.take(ram.free, axis=2), everyone) / norm)
 
 
-def _fit_intercepts(problem: Problem, starts: Floats) -> Floats:
-    """The means are linear in the intercepts, so least squares gives those that suit the paths."""
+def _with_means(problem: Problem, starts: Floats, noise: Floats) -> Floats:
+    """Add the intercepts that suit each start's paths.
+
+    Means that the intercepts cannot fit pull the other parameters far from what the covariances
+    suggest, in one of two ways. Of every four starts, one tries each.
+    """
+    ram, (n, count, q) = problem.ram, starts.shape
+    subjects, turn = np.arange(n).repeat(count), np.tile(np.arange(count) % 4, n)
+    theta, draws = starts.reshape(n * count, q), noise.reshape(n * count, -1)
+    if ram.restricts_means and count > 3:
+        for own, way in ((turn == 2, _absorb_in_covariances), (turn == 3, _absorb_in_paths)):
+            theta[own] = way(problem, theta[own], subjects[own], draws[own])
+        theta = _repair(problem, theta.reshape(starts.shape)).reshape(theta.shape)
+    return _fit_means(problem, theta, subjects)[0].reshape(starts.shape)
+
+
+def _absorb_in_covariances(
+    problem: Problem, theta: Floats, subjects: Ints, noise: Floats
+) -> Floats:
+    """A misfit d in the means makes the model fit S + d d', so start from that."""
     ram, p = problem.ram, problem.ram.n_observed
-    subjects = np.arange(len(starts)).repeat(starts.shape[1])
-    theta = starts.reshape(len(subjects), ram.n_free)
-    own = np.flatnonzero(ram.is_intercept[ram.first])
-    theta[:, own] = 0
+    gap = _fit_means(problem, theta, subjects, _trust(ram, noise))[1]
+    moments = problem.sample[subjects] + outer(gap) * (ram.group[:p, None] == ram.group[:p])
+    wider = rescale(ram, moments * outer(problem.scale[subjects, :p]))
+    informed = _paths_and_variances(wider, np.zeros_like(noise)[:, None])[:, 0]
+    values = wider.values(informed, np.arange(len(theta))) * wider.unit / problem.unit[subjects]
+    # It may also turn a marker against the other indicators, a side that descent cannot reach.
+    turned = (diagonal(ram.residuals(noise)) < 0)[:, ram.column]
+    values[turned & ram.is_path & (ram.column >= p)] *= -1
+    return _free(problem, values, subjects)
+
+
+def _absorb_in_paths(problem: Problem, theta: Floats, subjects: Ints, noise: Floats) -> Floats:
+    """Let the paths help to fit the means."""
+    theta = _fit_means(problem, theta, subjects, _trust(problem.ram, noise))[0]
+    for _ in range(4):
+        theta = _fit_means(problem, theta, subjects, paths=True)[0]
+    return theta
+
+
+def _trust(ram: Ram, noise: Floats) -> Floats:
+    """Random weights, so that each start leaves the misfit with other variables."""
+    return np.exp(3 * ram.intercepts(noise)[:, : ram.n_observed, None]) * np.eye(ram.n_observed)
+
+
+def _fit_means(
+    problem: Problem,
+    theta: Floats,
+    subjects: Ints,
+    weight: Floats | None = None,
+    paths: bool = False,
+) -> tuple[Floats, Floats]:
+    """One least-squares step towards the means, which is exact for intercepts; and the misfit."""
+    ram, p = problem.ram, problem.ram.n_observed
+    own = np.flatnonzero((ram.is_intercept | ram.is_path & paths)[ram.first])
     with np.errstate(all="ignore"):
         implied = ram.implied(problem.values(theta, subjects))
         assert implied.mean is not None and problem.mean is not None
+        gap = problem.mean[subjects] - implied.mean[:, :p]
         slopes = problem.tie_vector(ram.mean_slopes(implied)[:, :p], subjects).take(own, axis=2)
-        target = product(slopes.mT, problem.mean[subjects] - implied.mean[:, :p])
-        normal = slopes.mT @ slopes
-        diagonal(normal)[:] *= 1 + 1e-12
-        theta[:, own] = np.nan_to_num(solve(normal, target))
-    return theta.reshape(starts.shape)
+        weighted = slopes.mT @ (
+            inverse(implied.covariance[:, :p, :p]) if weight is None else weight
+        )
+        normal = weighted @ slopes
+        diagonal(normal)[:] = diagonal(normal) * (1 + 1e-12) + 0.3 * ram.is_path[ram.first[own]]
+        step = np.nan_to_num(solve(normal, product(weighted, gap)), posinf=0, neginf=0)
+        theta[:, own] += step
+        return theta, np.nan_to_num(gap - product(slopes, step))
 
 
 def _proxies(ram: Ram) -> tuple[list[int], Floats]:

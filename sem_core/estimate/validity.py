@@ -35,7 +35,9 @@ class Candidate:
 def judge(ram: Ram, candidate: Candidate, evidence: Evidence) -> tuple[Finding, ...]:
     """Every failed gate with its cause, then whatever else the user should know."""
     if not candidate.converged:
-        return (Finding(_why_unconverged(ram, candidate), "not_converged"),)
+        return (
+            Finding(_why_unconverged(ram, candidate) + _advice(ram, candidate), "not_converged"),
+        )
     return (*_failures(ram, candidate, evidence), *_remarks(ram, candidate, evidence))
 
 
@@ -86,6 +88,15 @@ def _why_unconverged(ram: Ram, candidate: Candidate) -> str:
         size *= ram.is_path
     names = listing(ram.model.parameters[i].name for i in np.flatnonzero(size > size.max() / 5))
     return f"The fit has no finite minimum: it keeps improving as {names} grow without bound."
+
+
+def _advice(ram: Ram, candidate: Candidate) -> str:
+    loadings = ram.is_path & (ram.column >= ram.n_observed) & (ram.slot >= 0)
+    size = np.abs(candidate.values) * loadings
+    if not size.max() > 8:
+        return ""
+    factor = ram.model.parameters[size.argmax()].source
+    return f" The indicator that sets the scale of {factor} may be too weak: try another."
 
 
 def _why_inadmissible(ram: Ram, values: Floats) -> str:

@@ -91,6 +91,11 @@ class Ram:
         return self.free[np.unique(self.slot[self.free], return_index=True)[1]]
 
     @cached_property
+    def first_among_free(self) -> Ints:
+        """Where those rows stand among the free rows."""
+        return np.searchsorted(self.free, self.first)
+
+    @cached_property
     def has_ties(self) -> bool:
         return len(self.free) > self.n_free
 
@@ -114,6 +119,12 @@ class Ram:
     @cached_property
     def has_means(self) -> bool:
         return bool(self.is_intercept.any())
+
+    @cached_property
+    def restricts_means(self) -> bool:
+        """Whether there are too few intercepts to fit whatever means the data have."""
+        fitted = self.is_intercept[self.first].sum() + self.is_intercept[self.exogenous].sum()
+        return self.has_means and bool(fitted < self.n_observed)
 
     @cached_property
     def is_plain(self) -> bool:

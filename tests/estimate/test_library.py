@@ -49,6 +49,29 @@ def test_fixed_x_makes_arrows_what_lavaan_syntax_is():
     assert not row(drawn, "A", "~~", "B")["free"]
 
 
+def test_a_weak_marker_gives_the_same_minimum_as_a_strong_one_or_is_invalid():
+    reached = 0
+    for seed in range(12):
+        data = draw({"FA": 0.03, "FB": 1, "FC": 1, "FD": 1, "FE": 1}, "ABCDEF", 150, seed)
+        weak, strong = (sem_core.fit(f"f =~ {two} + C + D + E", data) for two in ("A + B", "B + A"))
+        same = weak.indices["chisq"] == approx(strong.indices["chisq"], abs=1e-5)
+        assert same or weak.status == "invalid"
+        reached += same
+    assert reached >= 10
+
+
+def test_means_that_cannot_be_fitted_still_have_their_minimum_found():
+    data = draw({"FA": 1, "FB": 1, "FC": 1, "FD": 1}, "ABCDF", 200) + np.array([9, 6, 7, 8, 0])
+    text = "f =~ A + B + C + D"
+    result = sem_core.fit(text + "; A + B + C + D ~ 0*1", data)
+    # With no intercepts at all, it is the covariance model of the moments about zero.
+    about_zero = sem_core.fit(text, cov=data.T @ data / 199, n=200)
+    assert result.status == "ok"
+    assert list(result.parameters["estimate"][:4]) == approx(
+        list(about_zero.parameters["estimate"][:4])
+    )
+
+
 def test_unconstrained_groups_are_separate_fits():
     together = sem_core.fit(CHAIN, GROUPED, group="g")
     apart = [sem_core.fit(CHAIN, part, intercepts=True) for _, part in GROUPED.groupby("g")]
