@@ -1,0 +1,76 @@
+"""What a model misses, pooled over subjects."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sem_core.arrays import Floats, diagonal, outer
+from sem_core.estimate.fitted import Fit
+from sem_core.estimate.search.edges import edited, other_forms
+from sem_core.estimate.search.pool import Pool
+from sem_core.estimate.search.stepwise import SUPPORTS, Search
+from sem_core.model.table import Model, Parameter
+
+_AS_GOOD = 0.95
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """An edge worth adding, once those suggested before it are in."""
+
+    edge: Parameter
+    support: float
+    gain: float
+    alternatives: tuple[Parameter, ...]
+    """Other forms of the edge that would help about as much."""
+
+
+@dataclass(frozen=True)
+class PooledIndex:
+    """One absent edge's modification index, over the subjects for whom it has one."""
+
+    edge: Parameter
+    n: int
+    support: float
+    mean_index: float
+    mean_change: float
+
+
+def residual_correlations(fits: Sequence[Fit]) -> Floats:
+    """Subjects x p x p: sample less implied covariance, in the sample's standard deviations."""
+    sample = np.array([fit.sample for fit in fits])
+    return (sample - [fit.implied for fit in fits]) / outer(np.sqrt(diagonal(sample)))
+
+
+def pooled_indices(pool: Pool, model: Model) -> list[PooledIndex]:
+    """Every edge that could be added and stay identified, the most helpful first."""
+    edges, found = pool.modifications(model)
+    pooled = []
+    for edge, index, change in zip(edges, found.index.T, found.standardized_change.T, strict=True):
+        if (has := np.isfinite(index)).any():
+            means = (float(values[has].mean()) for values in (index > SUPPORTS, index, change))
+            pooled.append(PooledIndex(edge, int(has.sum()), *means))
+    return sorted(pooled, key=lambda one: -round(one.mean_index, 6))
+
+
+def suggestions(pool: Pool, model: Model, most: int = 3) -> Iterator[Suggestion]:
+    """The few edges that help most, each judged with the earlier ones added.
+
+    A plain ranking would list one missing path many times over, through its side effects.
+    """
+    search = Search(pool, model)
+    for _ in range(most):
+        if not (step := search.addition(model, demanding=False)):
+            return
+        before = pool.scores(model).chisq
+        absent = {edge.cell for edge in pool.modifications(model)[0]}
+        alternatives = []
+        for form in other_forms(step.edge):
+            if form.cell in absent:
+                gains = before - pool.scores(edited(model, form)).chisq
+                valid = np.isfinite(gains)
+                if valid.mean() > 0.5 and gains[valid].mean() >= _AS_GOOD * step.gain:
+                    alternatives.append(form)
+        yield Suggestion(step.edge, step.support, step.gain, tuple(alternatives))
+        model = step.model

@@ -1,0 +1,71 @@
+"""Editing a model, one path or covariance at a time, within the user's rules."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations, permutations
+
+from sem_core.model.inputs import inputs_of
+from sem_core.model.ram import ram_of
+from sem_core.model.table import Model, Parameter
+
+Cell = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Edges by ``Parameter.cell``. With no ``allowed`` list, all that are not forbidden are."""
+
+    allowed: frozenset[Cell] | None = None
+    required: frozenset[Cell] = frozenset()
+    forbidden: frozenset[Cell] = frozenset()
+
+    def permit(self, edge: Parameter) -> bool:
+        return edge.cell not in self.forbidden and (
+            self.allowed is None or edge.cell in self.allowed
+        )
+
+
+def possible_edges(model: Model) -> Iterator[Parameter]:
+    """Paths among the variables that measure nothing else, then covariances of like with like."""
+    indicators = {row.rhs for row in model.parameters if row.op == "=~"}
+    structural = [name for name in model.variables if name not in indicators]
+    inputs = inputs_of(model)
+    for source, target in permutations(structural, 2):
+        if target not in inputs:
+            yield Parameter(target, "~", source)
+    for names in (model.observed, model.latent):
+        regions = [name for name in names if name not in inputs]
+        yield from (Parameter(a, "~~", b) for a, b in combinations(regions, 2))
+
+
+def absent_edges(model: Model, rules: Rules) -> list[Parameter]:
+    """What may be added. An edge that the user fixed, even at zero, is not absent."""
+    present = {row.cell for row in model.parameters}
+    return [
+        edge for edge in possible_edges(model) if edge.cell not in present and rules.permit(edge)
+    ]
+
+
+def loose_edges(model: Model) -> list[Parameter]:
+    """What may be taken away: the free paths and covariances that have no label."""
+    possible = {edge.cell for edge in possible_edges(model)}
+    return [row for row in model.parameters if row.cell in possible and row.free and not row.label]
+
+
+def edited(model: Model, add: Parameter | None = None, remove: Parameter | None = None) -> Model:
+    """The model with an edge more, an edge less, or one in place of another."""
+    rows = [row for row in model.parameters if not remove or row.cell != remove.cell]
+    return replace(model, parameters=(*rows, *([add] if add else [])))
+
+
+def other_forms(edge: Parameter) -> list[Parameter]:
+    """The other two ways to join the same variables."""
+    a, b = edge.source, edge.target
+    forms = (Parameter(b, "~", a), Parameter(a, "~", b), Parameter(a, "~~", b))
+    return [form for form in forms if form.cell != edge.cell]
+
+
+def is_plain(model: Model, edge: Parameter) -> bool:
+    """Whether adding it gives a path that closes no loop."""
+    place = model.variables.index
+    return edge.is_path and not ram_of(model).reaches[place(edge.source), place(edge.target)]

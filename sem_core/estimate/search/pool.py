@@ -1,0 +1,81 @@
+"""A pool of subjects, and what each model tried does for each of them, computed once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sem_core.arrays import Floats
+from sem_core.estimate.engine import fit_covariances
+from sem_core.estimate.fitted import Fit, FitOptions
+from sem_core.estimate.modification import Modifications, modification_indices
+from sem_core.estimate.search.edges import Cell, Rules, absent_edges
+from sem_core.model.ram import ram_of
+from sem_core.model.table import Model, Parameter
+
+_STARTS = 6
+"""Enough to rank models. The one that is proposed is fitted again as the study asks."""
+
+
+@dataclass(frozen=True)
+class Scores:
+    """One entry a subject; NaN where the fit is invalid."""
+
+    chisq: Floats
+    wald: dict[Cell, Floats]
+    """z² of each parameter."""
+
+
+class Pool:
+    """Subjects' covariances, ordered as the models' observed variables."""
+
+    def __init__(self, covariances: Floats, n: Floats, seeds: Sequence[int], rules: Rules) -> None:
+        self.covariances, self.n, self.seeds, self.rules = covariances, n, seeds, rules
+        self.work: list[tuple[str, Model]] = []
+        """Each computation made: ``fit`` or ``indices``, and of which model."""
+        self._scores: dict[frozenset[Cell], Scores] = {}
+        self._modifications: dict[frozenset[Cell], tuple[list[Parameter], Modifications]] = {}
+        self._recent: dict[frozenset[Cell], list[Fit]] = {}
+
+    def __len__(self) -> int:
+        return len(self.n)
+
+    def scores(self, model: Model) -> Scores:
+        if (key := key_of(model)) not in self._scores:
+            fits = self._fits(model)
+            valid = np.array([np.nan if fit.reasons else 1.0 for fit in fits])
+            z = np.array([fit.estimate / fit.se for fit in fits]).T * valid
+            wald = {row.cell: own**2 for row, own in zip(fits[0].model.parameters, z, strict=True)}
+            self._scores[key] = Scores(valid * [fit.indices["chisq"] for fit in fits], wald)
+        return self._scores[key]
+
+    def modifications(self, model: Model) -> tuple[list[Parameter], Modifications]:
+        """The edges that may be added, and each subject's score test of each."""
+        if (key := key_of(model)) not in self._modifications:
+            edges, invalid = absent_edges(model, self.rules), np.isnan(self.scores(model).chisq)
+            found = modification_indices(self._fits(model), edges)
+            found.index[invalid] = found.standardized_change[invalid] = np.nan
+            self._modifications[key] = edges, found
+            self.work.append(("indices", model))
+        return self._modifications[key]
+
+    def _fits(self, model: Model) -> list[Fit]:
+        if (key := key_of(model)) not in self._recent:
+            ram = ram_of(model)
+            one_minimum = ram.is_plain and not ram.in_loop.any() and not ram.has_ties
+            options = FitOptions(starts=1 if one_minimum else _STARTS)
+            self._recent = dict(list(self._recent.items())[-8:])
+            # In one order, so that a fit does not depend on the route to its model.
+            ordered = replace(
+                model, parameters=tuple(sorted(model.parameters, key=lambda row: row.cell))
+            )
+            self._recent[key] = fit_covariances(
+                ordered, self.covariances, self.n, self.seeds, options
+            )
+            self.work.append(("fit", model))
+        return self._recent[key]
+
+
+def key_of(model: Model) -> frozenset[Cell]:
+    """What tells apart the models of one search."""
+    return frozenset(row.cell for row in model.parameters)
