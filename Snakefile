@@ -22,8 +22,7 @@ wildcard_constraints:
 
 rule all:
     input:
-        [plan.output(stage) for stage in layout.PRODUCTS],
-        [name for names in layout.PRODUCTS.values() for name in names],
+        launch.result_files(plan),
 
 
 include: "workflow/rules/extract.smk"
@@ -31,6 +30,7 @@ include: "workflow/rules/covariance.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/gate.smk"
 include: "workflow/rules/group.smk"
+include: "workflow/rules/improve.smk"
 include: "workflow/rules/report.smk"
 
 

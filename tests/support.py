@@ -87,21 +87,16 @@ def command(*arguments, cwd=None, program="fmri-sem"):
 
 def run_stages(study, until="group"):
     """Run a study's jobs in this process, without Snakemake. Returns the results folder."""
-    from contextlib import chdir
-
     from sem_core.study.job import run_job
     from sem_core.study.plan import make_plan
     from sem_core.study.study import load_study
 
     plan = make_plan(load_study(study))
     plan.start()
-    with chdir(plan.study.output):
-        for stage, jobs in plan.jobs.items():
-            for job in jobs.values():
-                if not Path(job.output).exists():
-                    run_job(plan, job)
-            if stage == until:
-                break
+    stages = list(plan.jobs)
+    for job in plan:
+        if stages.index(job.stage) <= stages.index(until) and not (job.root / job.output).exists():
+            run_job(plan, job)
     return plan.study.output
 
 

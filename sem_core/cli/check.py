@@ -10,9 +10,12 @@ def check(study: StudyFile) -> None:
     """List every problem with a study's config, files and models, running nothing."""
     from sem_core.model.ram import ram_of
     from sem_core.study.audit import audit
+    from sem_core.study.models import require_paths
+    from sem_core.study.plan import make_plan
     from sem_core.study.study import load_study
 
-    loaded = load_study(study)
+    loaded = make_plan(load_study(study)).study
+    require_paths(loaded.models.values())
     groups = Counter(participant.group or "no group" for participant in loaded.participants)
     sizes = ", ".join(f"{size} {group}" for group, size in groups.items())
     print(f"{count(groups.total(), 'participant')}: {sizes}")

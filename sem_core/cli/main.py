@@ -1,19 +1,24 @@
 """The entry point."""
 
 import sys
+from io import TextIOWrapper
 from typing import Annotated
 
 import typer
 
 import sem_core
-from sem_core.cli import check, demo, fit, identify, init, power, run
+from sem_core.cli import check, demo, fit, identify, init, power, run, search, verify
 from sem_core.errors import InputError
+
+_PASS_ON = {"allow_extra_args": True, "ignore_unknown_options": True}
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(demo.demo)
 app.command()(init.init)
 app.command()(check.check)
-app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(run.run)
+app.command(context_settings=_PASS_ON)(run.run)
+app.command(context_settings=_PASS_ON)(search.search)
+app.command()(verify.verify)
 app.command()(fit.fit)
 app.command()(identify.identify)
 app.command()(power.power)
@@ -36,6 +41,8 @@ def options(
 
 def main() -> None:
     """Bad input ends in one message and status 2; a bug keeps its traceback."""
+    if isinstance(sys.stdout, TextIOWrapper):  # names may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except InputError as error:

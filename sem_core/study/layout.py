@@ -21,6 +21,18 @@ GROUP_LEFT_OUT = "group_left_out.tsv"
 GATING_COUNTS = "gating_counts.tsv"
 GATING_TESTS = "gating_tests.tsv"
 GATING_CONCLUSIONS = "gating_conclusions.tsv"
+MODEL_FIT = "model_fit.tsv"
+MODEL_PAIRS = "model_pairs.tsv"
+RESIDUALS = "model_residuals.tsv"
+MODIFICATION_INDICES = "model_modifications.tsv"
+SUGGESTIONS = "model_suggestions.tsv"
+IDENTIFICATION = "identification.json"
+VARIANT_TESTS = "variant_tests.tsv"
+VARIANTS = "variants"
+MAIN = "main"
+"""What the study itself is called among its variants."""
+SEARCH = "search"
+DESCRIPTION = "dataset_description.json"
 TIMESERIES = "timeseries"
 COVARIANCE = "covariance"
 REPORT = "report.html"
@@ -53,8 +65,13 @@ PRODUCTS = {
         GATING_TESTS,
         GATING_CONCLUSIONS,
     ),
+    "diagnose": [
+        *with_sidecar(MODEL_FIT, MODEL_PAIRS, RESIDUALS, MODIFICATION_INDICES, SUGGESTIONS),
+        IDENTIFICATION,
+    ],
+    "variants": with_sidecar(VARIANT_TESTS),
     "report": [REPORT, SUMMARY],
-    "provenance": [PROVENANCE],
+    "provenance": [PROVENANCE, DESCRIPTION],
 }
 """What each of the stages that take in the whole study writes for the user."""
 
@@ -62,6 +79,11 @@ PRODUCTS = {
 def work_file(stage: str, batch: str, key: str) -> str:
     """A job's working file. Its name holds the fingerprint of all that the job depends on."""
     return f"{WORK}/{stage}/{batch}.{key}"
+
+
+def variant_folder(variant: str) -> Path:
+    """Where a variant's own tables go. The study itself, with no name, has the root."""
+    return Path(VARIANTS, file_name(variant)) if variant else Path()
 
 
 def subject_file(folder: str, subject: str, suffix: str, **entities: str) -> Path:
@@ -83,7 +105,7 @@ def check_output_folder(output: Path, inputs: Iterable[Path]) -> None:
     existing = next(folder for folder in (output, *output.parents) if folder.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError("results cannot be written here", str(existing), fix)
-    ours = [*(name for names in PRODUCTS.values() for name in names), WORK, LOGS]
+    ours = [*(name for names in PRODUCTS.values() for name in names), VARIANTS, WORK, LOGS]
     reserved = tuple(f"{output / name}/" for name in ours)
     folders: dict[Path, Path] = {}
     for path in inputs:
@@ -91,7 +113,7 @@ def check_output_folder(output: Path, inputs: Iterable[Path]) -> None:
         if f"{real / path.name}/".startswith(reserved):
             raise InputError("this input lies where the results would replace it", str(path), fix)
     if not any((output / mark).exists() for mark in (PLAN, PROVENANCE)):
-        for name in ours:
+        for name in (*ours, SEARCH):
             if (output / name).is_file() or any(p.is_file() for p in (output / name).rglob("*")):
                 raise InputError(
                     "this was not written by fmri-sem, and would be replaced",

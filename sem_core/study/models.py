@@ -1,16 +1,25 @@
 """What a study asks of its models, and what it says about them, before any data are read."""
 
+from collections.abc import Iterable
+
 from sem_core.errors import InputError
 from sem_core.model.rank import require_identified
 from sem_core.model.table import Model
 
 
+def require_paths(models: Iterable[Model]) -> None:
+    """Only a search can start from a model with nothing to compare."""
+    for model in models:
+        if not model.paths:
+            fix = "Add a line like 'A -> B', or let 'fmri-sem search' propose some."
+            raise InputError("the model has no path to compare", model.origin, fix)
+
+
 def check_model(model: Model) -> None:
-    """Refuse a model that cannot give a group test."""
-    if not model.paths:
-        raise InputError(
-            "the model has no path to compare", model.origin, "Add a line like 'A -> B'."
-        )
+    """Refuse a model that a study cannot fit."""
+    if model.has_means:
+        cause = "a study fits covariances, so its model takes no intercepts (~ 1)"
+        raise InputError(cause, model.origin, "Remove them.")
     require_identified(model)
 
 

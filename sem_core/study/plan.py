@@ -2,104 +2,176 @@
 
 Snakemake judges by file times and by notes in ``.snakemake``, and so misses edited code, inputs
 swapped for older ones, and changed settings once the notes are gone. Here a change to anything
-that a job depends on changes the name of its output, which is then simply missing.
+that a job depends on changes the name of its output, which is then simply missing. For the same
+reason, a variant shares each job whose settings it does not change.
 """
 
 import shutil
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from sem_core.study import layout, store
+from sem_core.study.improve.rules import rules_of, searched_model
 from sem_core.study.keys import code_key, digest, stamp
 from sem_core.study.study import Study
+from sem_core.study.variants import load_variants
 
-WHOLE = "all"
-"""The one batch of a stage that takes in the whole study."""
 _IMAGES_A_JOB, _SUBJECTS_A_JOB, _MOST_JOBS = 12, 250, 512
 
 
 @dataclass(frozen=True)
 class Job:
-    """One call of a stage. Paths are relative to the results folder."""
+    """One call of a stage: on a batch of subjects, or with none on the whole study."""
 
     stage: str
-    batch: str
+    variant: str
     subjects: tuple[str, ...]
+    root: Path
+    """The results folder, which the other paths are relative to."""
     inputs: tuple[str, ...]
     output: str
 
+    @property
+    def folder(self) -> Path:
+        """Where the stage works. Batches are shared between variants, so they work at the root."""
+        return layout.variant_folder("" if self.subjects else self.variant)
+
+    @property
+    def products(self) -> list[str]:
+        """What it writes for the user."""
+        return [str(self.folder / name) for name in layout.PRODUCTS.get(self.stage, ())]
+
+    @property
+    def name(self) -> str:
+        """Of a whole-study job's rule and log."""
+        return f"{self.stage}_{digest(self.variant)[:6]}" if self.variant else self.stage
+
+    @property
+    def is_done(self) -> bool:
+        return all((self.root / name).exists() for name in (self.output, *self.products))
+
     def reads(self, stage: str) -> list[Path]:
         """Its working files from an earlier stage."""
-        return [Path(name) for name in self.inputs if Path(name).parent.name == stage]
+        return [self.root / name for name in self.inputs if Path(name).parent.name == stage]
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A study and its jobs, by stage and batch."""
+    """A study, its variants, and their jobs by stage and output, in an order that can be run."""
 
     study: Study
-    jobs: dict[str, dict[str, Job]]
+    variants: Mapping[str, Study]
+    jobs: dict[str, dict[str, Job]] = field(default_factory=dict)
 
-    def output(self, stage: str) -> str:
-        """The working file that marks a whole-study stage as done."""
-        return self.jobs[stage][WHOLE].output
+    def __iter__(self) -> Iterator[Job]:
+        return (job for jobs in self.jobs.values() for job in jobs.values())
 
-    def is_done(self, stage: str) -> bool:
-        names = [self.output(stage), *layout.PRODUCTS[stage]]
-        return all((self.study.output / name).exists() for name in names)
+    def study_of(self, job: Job) -> Study:
+        return self.variants[job.variant] if job.variant else self.study
+
+    def whole(self, stage: str, variant: str = "") -> Job:
+        """The job of a stage that takes in the whole study."""
+        return next(job for job in self.jobs[stage].values() if job.variant == variant)
+
+    def inputs(self, job: Job) -> list[str]:
+        """The working files that a job reads, and whatever else their jobs wrote."""
+        earlier = (self.jobs[Path(name).parent.name][name] for name in job.inputs)
+        return [name for one in earlier for name in (one.output, *one.products)]
+
+    @property
+    def results(self) -> list[Job]:
+        """The jobs whose products make up a finished run."""
+        return [job for job in self if job.products]
 
     def start(self) -> None:
         """Hand the plan to the jobs, and remove the results that it outdates."""
-        store.save(self.study.output / layout.PLAN, self)
-        for stage, names in layout.PRODUCTS.items():
-            if not (self.study.output / self.output(stage)).exists():
-                for path in (
-                    self.study.output / name for name in (*names, f"{layout.WORK}/{stage}")
-                ):
-                    if path.is_dir():
-                        shutil.rmtree(path)
-                    else:
-                        path.unlink(missing_ok=True)
+        root = self.study.output
+        store.save(root / layout.PLAN, self)
+        outdated = [job for job in self.results if not (root / job.output).exists()]
+        doomed = [root / name for job in outdated for name in job.products]
+        for stage in layout.PRODUCTS:  # the marks of other settings, whose products are going
+            marks = (root / layout.WORK / stage).glob("*")
+            doomed += [p for p in marks if str(p.relative_to(root)) not in self.jobs.get(stage, ())]
+        kept = {root / layout.variant_folder(name) for name in self.variants}
+        doomed += [path for path in (root / layout.VARIANTS).glob("*") if path not in kept]
+        for path in doomed:
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+            else:
+                path.unlink(missing_ok=True)
 
 
 def make_plan(study: Study) -> Plan:
     """Lay out the jobs, each depending on just the settings that its stage reads."""
-    settings, subjects = study.settings, study.subjects
-    jobs: dict[str, dict[str, Job]] = {}
+    plan, settings = Plan(study, load_variants(study)), study.settings
+    rules_of(settings.search, study.models[searched_model(settings.search, study.models)])
+    main = _analysis(plan, "", study)
+    others = [_analysis(plan, name, variant) for name, variant in plan.variants.items()]
 
-    def add(stage: str, batch: str, members: list[str], after: list[str], *depends: object) -> None:
-        wanted = set(members)
-        earlier = (job for name in after for job in jobs[name].values())
-        inputs = tuple(
-            job.output for job in earlier if batch == WHOLE or wanted.intersection(job.subjects)
-        )
-        output = layout.work_file(stage, batch, digest(code_key(), members, inputs, depends)[:16])
-        jobs.setdefault(stage, {})[batch] = Job(stage, batch, tuple(members), inputs, output)
+    def add(stage: str, after: Sequence[Job], *depends: object) -> Job:
+        return _add(plan, stage, "", "all", (), after, depends)
+
+    diagnose = add("diagnose", main["gate"], settings.search)
+    tests = [job for analysis in (main, *others) for job in analysis["group"]]
+    across = add("variants", tests)
+    shown = [*main["extract"], *main["export"], *main["gate"], diagnose, across]
+    report = add(
+        "report", shown, settings, study.model_texts, study.warnings, code_key("matplotlib")
+    )
+    written = [job for one in (main, *others) for job in (*one["extract"], *one["export"])]
+    stamps = [stamp(path) for one in (study, *plan.variants.values()) for path in one.shared_files]
+    add("provenance", [*written, report], stamps)
+    add("search", main["covariance"], study.models, settings.fit, settings.gates, settings.search)
+    return plan
+
+
+def _analysis(plan: Plan, variant: str, study: Study) -> dict[str, list[Job]]:
+    """The jobs from a study's files to its group tests."""
+    settings, subjects = study.settings, study.subjects
+    jobs: dict[str, list[Job]] = {}
+    holder: dict[tuple[str, str], Job] = {}
+
+    def add(
+        stage: str, batch: str, members: Sequence[str], after: list[str], *depends: object
+    ) -> None:
+        if members:
+            earlier = [holder[name, subject] for name in after for subject in members]
+        else:
+            earlier = [job for name in after for job in jobs[name]]
+        job = _add(plan, stage, variant, batch, members, earlier, depends)
+        jobs.setdefault(stage, []).append(job)
+        holder.update({(stage, subject): job for subject in members})
 
     size = _IMAGES_A_JOB if study.source.has_images else _SUBJECTS_A_JOB
     for batch, members in _batches(subjects, size).items():
         add("extract", batch, members, [], study.extraction_keys(members))
     regions = {name: model.observed for name, model in study.models.items()}
-    models = digest(study.models)
+    models, missing = digest(study.models), settings.fit.estimator == "fiml"
     for batch, members in _batches(subjects, _SUBJECTS_A_JOB).items():
-        add("covariance", batch, members, ["extract"], regions)
+        add("covariance", batch, members, ["extract"], regions, missing)
         add("fit", batch, members, ["covariance"], models, settings.fit)
         add("gate", batch, members, ["fit"], settings.gates)
-    add("export", WHOLE, [], ["extract", "covariance"])
-    add("tables", WHOLE, [], ["gate"], study.participants)
-    add("group", WHOLE, [], ["tables"], settings.group, code_key("pandas", "statsmodels"))
-    add(
-        "report",
-        WHOLE,
-        [],
-        ["group"],
-        settings,
-        study.model_texts,
-        study.warnings,
-        code_key("matplotlib"),
-    )
-    add("provenance", WHOLE, [], ["extract", "export", "report"], [*map(stamp, study.shared_files)])
-    return Plan(study, jobs)
+    whole = f"of-{layout.file_name(variant)}" if variant else "all"
+    add("export", whole, [], ["extract", "covariance"])
+    add("tables", whole, [], ["gate"], [(p.id, p.group, p.compared) for p in study.participants])
+    add("group", whole, [], ["tables"], settings.group, study.participants, code_key("pandas"))
+    return jobs
+
+
+def _add(
+    plan: Plan,
+    stage: str,
+    variant: str,
+    batch: str,
+    members: Sequence[str],
+    after: Sequence[Job],
+    depends: object,
+) -> Job:
+    inputs = tuple(sorted({job.output for job in after}))
+    output = layout.work_file(stage, batch, digest(code_key(), list(members), inputs, depends)[:16])
+    job = Job(stage, variant, tuple(members), plan.study.output, inputs, output)
+    return plan.jobs.setdefault(stage, {}).setdefault(output, job)
 
 
 def _batches(subjects: list[str], size: int) -> dict[str, list[str]]:
@@ -109,7 +181,6 @@ def _batches(subjects: list[str], size: int) -> dict[str, list[str]]:
         count *= 2
     batches: dict[str, list[str]] = {}
     for subject in sorted(subjects):
-        batches.setdefault(f"{int(digest(subject)[:8], 16) % count + 1}of{count}", []).append(
-            subject
-        )
+        number = int(digest(subject)[:8], 16) % count + 1
+        batches.setdefault(f"{number}of{count}", []).append(subject)
     return dict(sorted(batches.items()))

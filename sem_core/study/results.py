@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sem_core.study.columns import group, shared
+from sem_core.study.columns import diagnosis, group, shared
 from sem_core.study.study import Study
 from sem_core.tables.records import read_records
 from sem_core.tables.write import write_described
@@ -37,7 +37,7 @@ def read_result(path: Path) -> "pd.DataFrame":
     return pd.DataFrame(
         {
             name: pd.Series(["" if cell == "n/a" else cell for cell in cells], dtype=str)
-            if name in shared.TEXT | group.TEXT
+            if name in shared.TEXT | group.TEXT | diagnosis.TEXT
             else table.numbers(name)
             for name, cells in table.columns.items()
         }

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from sem_core.errors import InputError, raise_all
 from sem_core.model.syntax import parse_model
 from sem_core.model.table import Model
+from sem_core.study.group_names import check_slices
 from sem_core.study.keys import code_key, digest, stamp
 from sem_core.study.layout import check_output_folder
 from sem_core.study.models import check_model, model_warnings
@@ -71,8 +72,11 @@ class Study:
 
 def load_study(file: Path, overrides: Mapping[str, Any] | None = None) -> Study:
     """Load a study, or raise one error that lists all that is wrong with it."""
-    settings = load_settings(file, overrides)
-    file = file.absolute()
+    return build_study(file.absolute(), load_settings(file, overrides))
+
+
+def build_study(file: Path, settings: Settings) -> Study:
+    """Find and check all that the settings name. Relative paths start at ``file``."""
     problems: list[InputError] = []
 
     def attempt(step: Callable[..., _Value], *arguments: Any) -> _Value | None:
@@ -97,6 +101,7 @@ def load_study(file: Path, overrides: Mapping[str, Any] | None = None) -> Study:
     found = people and attempt(survey, settings, file.parent, people[0], list(models.values()))
     raise_all(problems)
     assert people and found
+    check_slices(settings.group, {"session": found[0].sessions})
 
     warnings = [
         *people[1],

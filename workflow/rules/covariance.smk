@@ -1,7 +1,7 @@
 rule covariance:
     """Each subject's sample covariance and effective sample size."""
     input:
-        launch.inputs_of(plan, "covariance"),
+        launch.batch_inputs(plan, "covariance"),
     output:
         layout.work_file("covariance", "{batch}", "{key}"),
     log:
@@ -12,16 +12,20 @@ rule covariance:
         "{params.job:q} {output:q} {log:q}"
 
 
-rule export:
-    """Series and covariances as tables for the user."""
-    input:
-        launch.inputs_of(plan, "export"),
-    output:
-        [directory(name) for name in layout.PRODUCTS["export"]],
-        done=plan.output("export"),
-    log:
-        "logs/export.log",
-    params:
-        job=launch.job_command,
-    shell:
-        "{params.job:q} {output.done:q} {log:q}"
+# Series and covariances as tables for the user; one rule for the study and each variant.
+for job in plan.jobs["export"].values():
+
+    rule:
+        name:
+            job.name
+        input:
+            plan.inputs(job),
+        output:
+            [directory(name) for name in job.products],
+            done=job.output,
+        log:
+            f"logs/{job.name}.log",
+        params:
+            job=launch.job_command,
+        shell:
+            "{params.job:q} {output.done:q} {log:q}"

@@ -1,7 +1,7 @@
 rule extract:
     """Images or ready-made series to region series, for one batch of subjects."""
     input:
-        launch.inputs_of(plan, "extract"),
+        launch.batch_inputs(plan, "extract"),
     output:
         layout.work_file("extract", "{batch}", "{key}"),
     log:

@@ -1,7 +1,7 @@
 rule fit:
     """Each model, fitted to a batch of subjects from repeated starts."""
     input:
-        launch.inputs_of(plan, "fit"),
+        launch.batch_inputs(plan, "fit"),
     output:
         layout.work_file("fit", "{batch}", "{key}"),
     log:

@@ -1,7 +1,7 @@
 rule gate:
     """Each valid fit, held to the study's cut-offs."""
     input:
-        launch.inputs_of(plan, "gate"),
+        launch.batch_inputs(plan, "gate"),
     output:
         layout.work_file("gate", "{batch}", "{key}"),
     log:
@@ -12,16 +12,20 @@ rule gate:
         "{params.job:q} {output:q} {log:q}"
 
 
-rule tables:
-    """Every participant's status, and every valid fit's paths."""
-    input:
-        launch.inputs_of(plan, "tables"),
-    output:
-        layout.PRODUCTS["tables"],
-        done=plan.output("tables"),
-    log:
-        "logs/tables.log",
-    params:
-        job=launch.job_command,
-    shell:
-        "{params.job:q} {output.done:q} {log:q}"
+# Every participant's status, and every valid fit's paths.
+for job in plan.jobs["tables"].values():
+
+    rule:
+        name:
+            job.name
+        input:
+            plan.inputs(job),
+        output:
+            job.products,
+            done=job.output,
+        log:
+            f"logs/{job.name}.log",
+        params:
+            job=launch.job_command,
+        shell:
+            "{params.job:q} {output.done:q} {log:q}"

@@ -1,14 +1,36 @@
-rule group_tests:
-    """Random-effects tests of each path between the groups."""
-    input:
-        launch.inputs_of(plan, "group"),
-        layout.PRODUCTS["tables"],
-    output:
-        layout.PRODUCTS["group"],
-        done=plan.output("group"),
-    log:
-        "logs/group.log",
-    params:
-        job=launch.job_command,
-    shell:
-        "{params.job:q} {output.done:q} {log:q}"
+# Random-effects tests of each path between the groups.
+for job in plan.jobs["group"].values():
+
+    rule:
+        name:
+            job.name
+        input:
+            plan.inputs(job),
+        output:
+            job.products,
+            done=job.output,
+        log:
+            f"logs/{job.name}.log",
+        params:
+            job=launch.job_command,
+        shell:
+            "{params.job:q} {output.done:q} {log:q}"
+
+
+# The primary tests of all variants, side by side.
+for job in plan.jobs["variants"].values():
+
+    rule:
+        name:
+            job.name
+        input:
+            plan.inputs(job),
+        output:
+            job.products,
+            done=job.output,
+        log:
+            f"logs/{job.name}.log",
+        params:
+            job=launch.job_command,
+        shell:
+            "{params.job:q} {output.done:q} {log:q}"

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from sem_core.errors import InputError, raise_all
 from sem_core.study.settings.base import UnknownKeys
-from sem_core.study.settings.study import Settings
+from sem_core.study.settings.study import Settings, merge
 from sem_core.study.settings.yaml_file import Document, Keys, read_yaml
 
 _PLAIN = {
@@ -40,6 +40,8 @@ def validate(content: dict[str, Any], document: Document, path: Path) -> Setting
             settings = Settings.model_validate(content)
         except ValidationError as error:
             found = list(_problems(error, content))
+            # Every variant inherits the study's own mistakes.
+            found = [one for one in found if one[0][:1] != ("variants",)] or found
             unknown = [keys for keys, cause, _ in found if cause == "unknown key"]
             problems += [
                 _located(*one, document, path) for one in found if not unknown or one[0] in unknown
@@ -49,15 +51,6 @@ def validate(content: dict[str, Any], document: Document, path: Path) -> Setting
                 continue
         raise_all(problems)
         return settings
-
-
-def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """``base`` with ``changes`` laid over it, key by key at every depth."""
-    merged = dict(base)
-    for key, value in changes.items():
-        both = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
-        merged[key] = merge(merged[key], value) if both else value
-    return merged
 
 
 def _problems(error: ValidationError, content: Any) -> Iterator[tuple[Keys, str, str]]:

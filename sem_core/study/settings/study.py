@@ -1,8 +1,9 @@
 """The whole study file."""
 
-from typing import Self
+from collections.abc import Mapping
+from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_serializer, model_validator
 
 from sem_core.study.settings.base import Location, Name, Section
 from sem_core.study.settings.data import Data
@@ -11,8 +12,23 @@ from sem_core.study.settings.fit import Fitting
 from sem_core.study.settings.gates import Gates
 from sem_core.study.settings.group import Group, Participants
 from sem_core.study.settings.rois import Rois
+from sem_core.study.settings.search import Search
 
 STUDY_FORMAT = 1
+_NOT_VARIED = {"format_version", "title", "search", "variants", "output"}
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """``base`` with ``changes`` laid over it at every depth. An empty value takes its key out."""
+    merged = dict(base)
+    for key, value in changes.items():
+        if value is None:
+            merged.pop(key, None)
+        elif isinstance(value, Mapping) and isinstance(merged.get(key), Mapping):
+            merged[key] = merge(merged[key], value)
+        else:
+            merged[key] = value
+    return merged
 
 
 class Settings(Section):
@@ -28,7 +44,34 @@ class Settings(Section):
     fit: Fitting = Fitting()
     gates: Gates = Gates()
     group: Group
+    search: Search = Search()
+    variants: "dict[Name, Settings]" = {}
+    """Written as the keys that differ, and held as whole settings."""
     output: Location = "results"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _variants_start_from_the_study(cls, given: Any) -> Any:
+        if not (isinstance(given, dict) and isinstance(given.get("variants"), dict)):
+            return given
+        base = {key: value for key, value in given.items() if key not in ("variants", "search")}
+        whole: dict[str, Any] = {}
+        for name, changes in given["variants"].items():
+            if not isinstance(changes, dict) or not changes:
+                raise ValueError(f"the variant '{name}' needs the keys that it changes")
+            if fixed := sorted(_NOT_VARIED.intersection(changes)):
+                raise ValueError(f"the variant '{name}' cannot change '{fixed[0]}'")
+            if str(name).casefold() in ("main", *map(str.casefold, whole)):
+                raise ValueError(f"the name '{name}' is taken: call the variant otherwise")
+            whole[str(name)] = merge(base, changes)
+        return given | {"variants": whole}
+
+    @field_serializer("variants")
+    def _as_a_study_file(self, variants: "dict[str, Settings]") -> dict[str, Any]:
+        """In a form that reads back the same: what a variant took out must be taken out again."""
+        base = self.model_dump(mode="json", exclude=_NOT_VARIED) if variants else {}
+        dumped = {n: v.model_dump(mode="json", exclude=_NOT_VARIED) for n, v in variants.items()}
+        return {name: _differences(base, own) or {"fit": {}} for name, own in dumped.items()}
 
     @model_validator(mode="after")
     def _rois_go_with_images(self) -> Self:
@@ -51,3 +94,14 @@ class Settings(Section):
                 "regressors and head motion come from data.confounds: give its pattern"
             )
         return self
+
+
+def _differences(base: Mapping[str, Any], other: Mapping[str, Any]) -> dict[str, Any]:
+    """What ``merge`` would need to make the one of the other."""
+    changes = {}
+    for key in {**base, **other}:
+        old, new = base.get(key), other.get(key)
+        if old != new:
+            both = isinstance(old, Mapping) and isinstance(new, Mapping)
+            changes[key] = _differences(base[key], other[key]) if both else new
+    return changes

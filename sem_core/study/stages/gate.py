@@ -10,9 +10,10 @@ from sem_core.estimate.gates import GateOptions, Verdict, gate
 from sem_core.study import layout, store
 from sem_core.study.keys import code_key, digest
 from sem_core.study.plan import Job
-from sem_core.study.records import Case, Recording
+from sem_core.study.records import Case
 from sem_core.study.settings.gates import FixedCutoffs
 from sem_core.study.settings.study import Settings
+from sem_core.study.stages.fit import series_of
 from sem_core.study.study import Study
 
 _Task = tuple[Fit, tuple[Series, ...], int]
@@ -22,7 +23,11 @@ def run(study: Study, job: Job) -> list[Case]:
     cases: list[Case] = list(store.each(job.reads("fit")))
     options = gate_options(study.settings)
     tasks = {
-        index: (case.fit, series_of(case.recording, case.fit), study.seed(case.recording.subject))
+        index: (
+            case.fit,
+            series_of(case.recording, case.fit.model),
+            study.seed(case.recording.subject),
+        )
         for index, case in enumerate(cases)
         if case.fit and not case.fit.reasons
     }
@@ -43,11 +48,4 @@ def gate_options(settings: Settings) -> GateOptions:
     fixed = (cutoffs.srmr, cutoffs.rmsea) if isinstance(cutoffs, FixedCutoffs) else None
     return GateOptions(
         fixed, gates.false_rejection, gates.draws, settings.fit.sample_size == "effective"
-    )
-
-
-def series_of(recording: Recording, fit: Fit) -> tuple[Series, ...]:
-    """The runs behind a fit; none if the study gave covariances."""
-    return tuple(
-        Series(run.select(fit.model.observed), run.volumes, run.dof) for run in recording.runs
     )

@@ -59,7 +59,7 @@ def run(study: Study, job: Job) -> None:
     write_result(layout.SUBJECTS, study, fits.SUBJECTS | study.source.quality_columns, subjects)
     write_result(layout.PATHS, study, fits.PATHS, paths)
     write_result(layout.EFFECTS, study, fits.EFFECTS, effects)
-    write_result("path_diagnostics.tsv", study, fits.PATH_DIAGNOSTICS, diagnostics)
+    write_result(layout.PATH_DIAGNOSTICS, study, fits.PATH_DIAGNOSTICS, diagnostics)
 
 
 def _subject_row(study: Study, case: Case) -> Row:

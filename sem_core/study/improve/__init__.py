@@ -1,0 +1,1 @@
+"""A study's side of diagnosing, comparing and searching models: rules, rows and words."""
