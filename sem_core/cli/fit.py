@@ -35,7 +35,7 @@ def fit(
         bool, _option(_MODEL, "Estimate predictors' moments.", "--random-x")
     ] = False,
     instruments: Annotated[str | None, _option(_MODEL, "For 2SLS: 'G + log(T)'.")] = None,
-    estimator: Annotated[str, _option(_METHOD, "ml, gls, uls, fiml or 2sls.")] = "ml",
+    estimator: Annotated[str, _option(_METHOD, "ml, gls, uls, fiml, 2sls or piecewise.")] = "ml",
     likelihood: Annotated[str, _option(_METHOD, "normal (as lavaan) or wishart (Mx).")] = "normal",
     errors: Annotated[str | None, _option(_METHOD, "expected, observed or robust.")] = None,
     starts: Annotated[int, _option(_METHOD, "How many starting points to try.")] = 20,

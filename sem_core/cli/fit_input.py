@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sem_core.errors import InputError
+from sem_core.errors import InputError, suggest
 from sem_core.estimate.frames import Ordered
 from sem_core.estimate.request import Request
 from sem_core.estimate.two_stage.formulas import columns_used
@@ -35,6 +35,8 @@ def with_sample(
     """The request with the one file that was named."""
     if data:
         return replace(request, data=_read_data(data, request))
+    if request.estimator.startswith("piecewise"):
+        raise InputError("the piecewise estimator needs the observations", fix="Give --data FILE.")
     path = cov or moments
     assert path
     model = outline(request.model_text, request.origin)
@@ -45,6 +47,8 @@ def with_sample(
 
 
 def _read_data(path: Path, request: Request) -> pd.DataFrame:
+    if request.estimator.startswith("piecewise"):
+        return _read_piecewise(path, request)
     grouping = [] if request.group is None else [request.group]
     if request.estimator == "2sls":
         instruments = [str(request.instruments)] if request.instruments else []
@@ -64,3 +68,15 @@ def _read_data(path: Path, request: Request) -> pd.DataFrame:
         fix = error.fix or "If these are ordered categories, list them: --ordered A=low,mid,high."
         raise InputError(error.cause, error.where, fix) from None
     return frame.assign(**{name: table.text(name) for name in text})
+
+
+def _read_piecewise(path: Path, request: Request) -> pd.DataFrame:
+    from sem_core.piecewise.specification import specify
+
+    numeric, groups = specify(request.model_text, request.origin).columns
+    table = read_records(path, [*numeric, *groups])
+    for name in (*numeric, *groups):
+        if name not in table.columns:
+            raise InputError(f"it has no column '{name}'", str(path), suggest(name, table.columns))
+    named = {name: table.text(name) for name in groups}
+    return pd.DataFrame(named | {name: table.numbers(name) for name in numeric})

@@ -60,6 +60,8 @@ def as_text(result: Any, tables: Tables) -> str:
 def as_json(result: Any, tables: Tables) -> str:
     fields = {name: getattr(result, name) for name in ("status", "reasons", "notes", "indices")}
     tables = {"parameters": result.parameters} | tables
+    for name in ("districts", "claims", "candidates") if hasattr(result, "districts") else ():
+        tables[name] = getattr(result, name)
     fields |= {name: table.to_dict("records") for name, table in tables.items()}
     if hasattr(result, "equations"):
         fields["equations"] = {

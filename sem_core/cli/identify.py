@@ -22,13 +22,14 @@ def identify(
 ) -> None:
     """Say whether a model can be estimated at all, and which arrows could as well be reversed."""
     from sem_core.estimate.equivalence import equivalent_arrows
+    from sem_core.model.declarations import split_declarations
     from sem_core.model.identify import verdict
     from sem_core.model.identify.algebra import solve_algebraically
     from sem_core.model.syntax import parse_model
     from sem_core.tables.files import read_text
     from sem_core.tables.write import json_text
 
-    parsed = parse_model(read_text(model), str(model))
+    parsed = parse_model(split_declarations(read_text(model), str(model))[0], str(model))
     found = verdict.identify(parsed)
     equivalence = equivalent_arrows(parsed) if found.identified else None
     if not as_json:

@@ -57,7 +57,8 @@ def fit(
         moments, n: mean squares and products, including those of a constant named Intercept.
         data, cov: ``cov`` is a function from a frame to its covariance, for the bootstrap.
 
-    estimator: ``ml``, ``gls``, ``uls``, ``fiml`` for missing values, or ``2sls``.
+    estimator: ``ml``, ``gls``, ``uls``, ``fiml`` for missing values, ``2sls``, or
+        ``piecewise`` for declared families, means and groupings (``piecewise-ifm``: in two stages).
     likelihood: ``normal`` gives lavaan's numbers, ``wishart`` those of Mx and R's sem.
     errors: from the ``expected`` or ``observed`` information, or ``robust`` (Satorra-Bentler,
         with a scaled χ²). The default is observed for FIML, robust for ordinal data, and
@@ -118,12 +119,31 @@ def _fit_moments(request: Request) -> Result:
     return Result(found, prepared.data)
 
 
+def _fit_piecewise(request: Request) -> Any:
+    from sem_core.piecewise.api import fit_piecewise  # it builds on this package
+
+    what = f"the estimator {request.estimator}"
+    unused = "cov mean moments n likelihood errors group equal unequal ordered instruments search"
+    request.refuse(what, *unused.split(), *["fixed_x"] * (request.fixed_x is not False))
+    return fit_piecewise(
+        request.model_text,
+        request.data,
+        method="ifm" if request.estimator == "piecewise-ifm" else "ml",
+        starts=request.starts,
+        seed=request.seed,
+        fixed_x=bool(request.fixed_x),
+        origin=request.origin,
+    )
+
+
 ESTIMATORS = {
     "ml": _fit_moments,
     "gls": _fit_moments,
     "uls": _fit_moments,
     "fiml": _fit_moments,
     "2sls": fit_two_stage,
+    "piecewise": _fit_piecewise,
+    "piecewise-ifm": _fit_piecewise,
 }
 """From an estimator's name to the function that answers a ``Request`` with it."""
 

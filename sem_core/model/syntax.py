@@ -4,6 +4,7 @@ from functools import lru_cache
 
 from sem_core.errors import InputError
 from sem_core.model.arrows import ARROW, LATENT, parse_arrows
+from sem_core.model.declarations import refuse_declarations
 from sem_core.model.lavaan import Group, parse_lavaan
 from sem_core.model.statements import apply_statements, split_statements
 from sem_core.model.structure import Structure, build
@@ -37,7 +38,8 @@ def written_parameters(source: str, origin: str) -> list[Parameter]:
 def _lines(source: str, origin: str) -> tuple[list[Text], list[Text]]:
     if len(source) > MAX_CHARACTERS:
         raise InputError(f"a model may hold at most {MAX_CHARACTERS:,} characters", origin)
-    lines, about_labels = split_statements(statements(source, origin))
+    refuse_declarations(written := statements(source, origin))
+    lines, about_labels = split_statements(written)
     if not lines:
         raise InputError("the model is empty", origin, "Write one path a line, like 'A -> B'.")
     return lines, about_labels
