@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from sem_core.errors import InputError
 from sem_core.model.rank import require_identified
+from sem_core.model.syntax import parse_model
 from sem_core.model.table import Model
 
 
@@ -13,6 +14,15 @@ def require_paths(models: Iterable[Model]) -> None:
         if not model.paths:
             fix = "Add a line like 'A -> B', or let 'fmri-sem search' propose some."
             raise InputError("the model has no path to compare", model.origin, fix)
+
+
+def read_model(text: str, origin: str, estimator: str) -> Model:
+    """Regions are all measured alike, so none is a fixed predictor."""
+    if estimator != "piecewise":
+        return parse_model(text, origin).with_random_predictors()
+    from sem_core.study.piecewise import study_specification
+
+    return study_specification(text, origin).model
 
 
 def check_model(model: Model) -> None:

@@ -147,7 +147,8 @@ def _analysis(plan: Plan, variant: str, study: Study) -> dict[str, list[Job]]:
     for batch, members in _batches(subjects, size).items():
         add("extract", batch, members, [], study.extraction_keys(members))
     regions = {name: model.observed for name, model in study.models.items()}
-    models, missing = digest(study.models), settings.fit.estimator == "fiml"
+    declared = study.model_texts if settings.fit.estimator == "piecewise" else None
+    models, missing = digest(study.models, declared), settings.fit.estimator == "fiml"
     for batch, members in _batches(subjects, _SUBJECTS_A_JOB).items():
         add("covariance", batch, members, ["extract"], regions, missing)
         add("fit", batch, members, ["covariance"], models, settings.fit)

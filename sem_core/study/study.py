@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from sem_core.errors import InputError, raise_all
-from sem_core.model.syntax import parse_model
 from sem_core.model.table import Model
 from sem_core.study.group_names import check_slices
 from sem_core.study.keys import code_key, digest, stamp
 from sem_core.study.layout import check_output_folder
-from sem_core.study.models import check_model, model_warnings
+from sem_core.study.models import check_model, model_warnings, read_model
 from sem_core.study.participants import Participant, read_participants
 from sem_core.study.settings.load import load_settings
 from sem_core.study.settings.study import Settings
@@ -93,9 +92,8 @@ def build_study(file: Path, settings: Settings) -> Study:
     for name, location in settings.models.items():
         if (text := attempt(read_text, path(location))) is not None:
             texts[name] = text
-            if model := attempt(parse_model, text, location):
-                # Regions are all measured alike, so none is a fixed predictor.
-                models[name] = model.with_random_predictors()
+            if model := attempt(read_model, text, location, settings.fit.estimator):
+                models[name] = model
                 attempt(check_model, models[name])
     people = attempt(read_participants, [*map(path, settings.participants.file)], settings)
     found = people and attempt(survey, settings, file.parent, people[0], list(models.values()))
@@ -108,6 +106,11 @@ def build_study(file: Path, settings: Settings) -> Study:
         *found[2],
         *(w for name in models for w in model_warnings(name, models[name])),
     ]
+    if settings.fit.estimator == "piecewise":
+        from sem_core.study.piecewise import piecewise_notes, study_specification
+
+        for name, text in texts.items():
+            warnings += piecewise_notes(name, study_specification(text))
     study = Study(file, settings, people[0], models, texts, found[0], found[1], tuple(warnings))
     own = (path for scans in study.files.values() for scan in scans for path in scan.paths)
     check_output_folder(study.output, [*study.shared_files, *own])

@@ -25,7 +25,7 @@ SUBJECTS = WHO | {
     "p_calibrated": "How often a true model would fit this badly, by the worse of SRMR and RMSEA.",
     "false_rejection": "How often a true model would fail this subject's cut-offs.",
     "calibration": "What that rests on: the spectra of the residuals, or of the regions (with "
-    "latent variables), or independent observations (with no series).",
+    "latent variables), independent observations (with no series), or the claims (piecewise).",
     "starts_converged": "The number of starts that reached a minimum.",
     "starts_at_best": "The number of starts that reached the reported minimum.",
     "spectral_radius": "The largest modulus among the path matrix's eigenvalues; stable below 1.",
@@ -33,8 +33,14 @@ SUBJECTS = WHO | {
     "details": "The causes in words, and anything else worth knowing.",
 }
 
+PIECEWISE = {
+    "fisher_c": "Fisher's C of the m-separation test.",
+    "fisher_df": "Its degrees of freedom: twice the number of independence claims.",
+    "fisher_p": "Its p-value.",
+}
+
 _VALUES = {
-    "estimate": "The coefficient, in the units of the series.",
+    "estimate": "The coefficient, in the units of the series (piecewise: on the link's scale).",
     "se": "Its standard error, which allows for autocorrelation under sample_size: effective.",
     "standardized": "The coefficient in standard deviations of source and target.",
     "standardized_se": "Its standard error.",

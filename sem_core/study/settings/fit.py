@@ -1,8 +1,8 @@
 """The keys that say how each subject is fitted."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from sem_core.study.settings.base import Section
 
@@ -11,5 +11,11 @@ class Fitting(Section):
     starts: int = Field(20, ge=2, le=10_000)
     seed: int = Field(0, ge=0)
     sample_size: Literal["effective", "volumes"] | Annotated[float, Field(ge=2)] = "effective"
-    estimator: Literal["ml", "gls", "uls"] = "ml"
+    estimator: Literal["ml", "gls", "uls", "piecewise"] = "ml"
     search: Literal["starts", "annealing"] = "starts"
+
+    @model_validator(mode="after")
+    def _annealing_needs_a_covariance(self) -> Self:
+        if self.estimator == "piecewise" and self.search != "starts":
+            raise ValueError("annealing does not apply to the piecewise estimator")
+        return self

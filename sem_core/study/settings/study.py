@@ -88,6 +88,8 @@ class Settings(Section):
         for name in ("denoise", "task", "exclude") if self.data.covariance else ():
             if getattr(self, name).model_dump(exclude_defaults=True):
                 raise ValueError(f"{name} needs series or images, not matrices: remove the section")
+        if self.data.covariance and self.fit.estimator == "piecewise":
+            raise ValueError("the piecewise estimator needs series or images, not matrices")
         needed = self.denoise.needs_confounds or self.exclude.max_mean_fd
         if needed and not self.data.has_confounds:
             raise ValueError(

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 from sem_core.estimate.dependence import Series
 from sem_core.estimate.fitted import Fit
@@ -33,6 +34,10 @@ def run(study: Study, job: Job) -> list[Case]:
     }
 
     def judge(missing: list[_Task]) -> Iterator[tuple[Fit, Verdict]]:
+        if study.settings.fit.estimator == "piecewise":
+            from sem_core.piecewise.series import SeriesFit, gate_series
+
+            return ((fit, gate_series(cast(SeriesFit, fit), options)) for fit, _, _ in missing)
         return (gate(fit, runs, options, seed) for fit, runs, seed in missing)
 
     keys = [digest(code_key(), options, task) for task in tasks.values()]

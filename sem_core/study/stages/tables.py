@@ -17,6 +17,7 @@ from sem_core.study.study import Study
 
 Row = dict[str, Any]
 _RENAMED = {"rmsea.ci.lower": "rmsea_low", "rmsea.ci.upper": "rmsea_high"}
+_RENAMED |= {"fisher.c": "fisher_c", "fisher.df": "fisher_df", "fisher.pvalue": "fisher_p"}
 
 
 def run(study: Study, job: Job) -> None:
@@ -34,6 +35,7 @@ def run(study: Study, job: Job) -> None:
             diagnostics += (who | row for row in _diagnostic_rows(case.fit))
         if case.fit and case.verdict:
             paths += (who | row for row in _path_rows(case.fit))
+        if case.fit and case.verdict and study.settings.fit.estimator != "piecewise":
             derived = (effect for effect in effects_of(case.fit) if effect.kind != "direct")
             effects += (who | vars(effect) | {"effect": effect.kind} for effect in derived)
 
@@ -56,7 +58,10 @@ def run(study: Study, job: Job) -> None:
                 position[row["subject"]],
             )
         )
-    write_result(layout.SUBJECTS, study, fits.SUBJECTS | study.source.quality_columns, subjects)
+    columns = fits.SUBJECTS | (
+        fits.PIECEWISE if study.settings.fit.estimator == "piecewise" else {}
+    )
+    write_result(layout.SUBJECTS, study, columns | study.source.quality_columns, subjects)
     write_result(layout.PATHS, study, fits.PATHS, paths)
     write_result(layout.EFFECTS, study, fits.EFFECTS, effects)
     write_result(layout.PATH_DIAGNOSTICS, study, fits.PATH_DIAGNOSTICS, diagnostics)
