@@ -48,10 +48,15 @@ models:
 #   sample_size: effective          # or volumes, or a number
 
 # gates:
-#   cutoffs: {srmr: 0.05, rmsea: 0.05}
+#   cutoffs: calibrated             # or {srmr: 0.05, rmsea: 0.05}
 
 group:
   compare: [Patient, Control]       # first minus second
+  # covariates: [age, sex]          # columns of the participants table, or mean_fd
+  # tests: [welch, permutation]     # the first is primary; also student, weighted
   # scale: standardized             # or raw
+
+# variants:                         # the study again, with these keys changed
+#   textbook: {gates: {cutoffs: {srmr: 0.08, rmsea: 0.08}}}
 
 # output: results
