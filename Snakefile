@@ -32,6 +32,7 @@ include: "workflow/rules/gate.smk"
 include: "workflow/rules/group.smk"
 include: "workflow/rules/improve.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/provenance.smk"
 
 
 onstart:

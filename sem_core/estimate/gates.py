@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from math import nan
 
 import numpy as np
+from scipy import special
 
 from sem_core.arrays import Floats
 from sem_core.estimate.autocorrelated import with_autocorrelated_errors
@@ -44,6 +45,8 @@ def gate(
     fit: Fit, runs: tuple[Series, ...], options: GateOptions, seed: int
 ) -> tuple[Fit, Verdict]:
     """Judge a valid fit by its series, if it has any. Also returns it with its final errors."""
+    if any(np.isnan(run.values).any() for run in runs):
+        return fit, _gate_incomplete(fit, options)
     dependence = dependence_of(fit, runs)
     if runs and options.autocorrelated_errors:
         fit = with_autocorrelated_errors(fit, dependence)
@@ -75,6 +78,17 @@ def gate(
         false_rejection=float(fails.mean()),
         calibration=dependence.method,
     )
+
+
+def _gate_incomplete(fit: Fit, options: GateOptions) -> Verdict:
+    """Series with missing values have no spectra, so χ² at the effective size has to serve."""
+    if fit.indices["df"] == 0:
+        return Verdict()
+    if options.fixed:
+        return _verdict(fit, *options.fixed)
+    limit = special.chdtri(fit.indices["df"], options.rate)
+    verdict = _verdict(fit, nan, float(_rmsea(fit, limit)), limit)
+    return replace(verdict, p=fit.indices["pvalue"], calibration="chi_square")
 
 
 def _tail(null: Null) -> Floats:

@@ -34,6 +34,11 @@ class Events:
         within = (since >= 0) & (since < self.durations)
         return within @ np.isin(self.kinds, kinds)
 
+    def expected(self, kind: str, times: Floats) -> Floats:
+        """The canonical response to one kind of event. A long block settles at 1."""
+        chosen = np.equal(self.kinds, kind)
+        return _canonical(self.onsets[chosen], self.durations[chosen], times)[:, 0] * 6 / 5
+
     def regressors(self, response: Response, times: Floats) -> Floats:
         """Volumes x regressors that span the mean response to each kind of event."""
         build = _canonical if response == "hrf" else _impulses

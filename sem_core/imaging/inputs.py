@@ -1,15 +1,29 @@
 """Building a model's lags, task inputs and products from one run."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from sem_core.arrays import Floats
+from sem_core.imaging.denoise import Cleaning
 from sem_core.imaging.recording import Run
 from sem_core.model.terms import Factor, factors_of, task_name
 
 UNCLEANED = " before cleaning"
 """Ends the name of a task's column as it was before it went through the run's denoising."""
+
+
+def with_tasks(run: Run, responses: Mapping[str, Floats], cleaning: Cleaning) -> Run:
+    """The run with a column for each task's response, which is cleaned as the regions were."""
+    if not responses:
+        return run
+    whole, names = np.column_stack(list(responses.values())), [*map(task_name, responses)]
+    columns = [run.values, cleaning.apply(whole)]
+    if cleaning.alters:
+        columns.append(whole[cleaning.kept])
+        names += [name + UNCLEANED for name in names]
+    return replace(run, regions=(*run.regions, *names), values=np.column_stack(columns))
 
 
 def with_inputs(run: Run, variables: tuple[str, ...]) -> Run:

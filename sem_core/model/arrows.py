@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from sem_core.model.table import Model, Parameter, assemble
+from sem_core.model.terms import variable_name
 from sem_core.model.text import Text
 
 ARROW = re.compile("<-*>|-+>|<-+|[\u2192\u2190\u2194]")
@@ -32,8 +33,8 @@ def _row(line: Text, latent: dict[str, Text]) -> Parameter:
     found = list(ARROW.finditer(arrow.bare))
     if len(found) != 1:
         raise line.error(f"expected one arrow before any comma in '{line.raw}'", _FORM)
-    source = arrow.part(0, found[0].start()).name(_RESERVED)
-    target = arrow.part(found[0].end()).name(_RESERVED)
+    source = variable_name(arrow.part(0, found[0].start()), _RESERVED, "*")
+    target = variable_name(arrow.part(found[0].end()), _RESERVED, "*")
     label, value = _label_and_value(line, options)
 
     leftward, rightward = found[0][0][0] in "<\u2190\u2194", found[0][0][-1] in ">\u2192\u2194"

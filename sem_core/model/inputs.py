@@ -20,6 +20,11 @@ def measured(model: Model) -> Model:
     return replace(model, observed=tuple(dict.fromkeys(f.name for f in factors if not f.is_task)))
 
 
+def tasks_of(model: Model) -> list[str]:
+    """The kinds of event that the model's inputs are made from."""
+    return [f.name for name in model.observed for f in factors_of(name) if f.is_task]
+
+
 def with_input_covariances(model: Model) -> Model:
     """Inputs are given, not explained, so they covary freely with each other.
 

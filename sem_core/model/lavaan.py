@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from sem_core.model.table import Model, Parameter, assemble, check_size
+from sem_core.model.terms import variable_name
 from sem_core.model.text import Text
 
 _OPERATOR = re.compile(r"=\s*~|~\s*~|~")
@@ -17,7 +18,6 @@ _UNSUPPORTED = {
     r"[<>]": "inequality constraints (<, >)",
     r"\|": "thresholds (|)",
     r"^(group|level|block|class)\s*:": "blocks (group:, level:)",
-    r":": "interaction terms (:)",
     r"\?": "the start shorthand ? (write start(value)* instead)",
 }
 
@@ -54,7 +54,7 @@ def parse_lavaan(lines: Sequence[Text], origin: str, group: Group) -> Model:
                 key = (lhs, "~1", "")
                 modifiers += [variable] * (variable.bare == "0")  # y ~ 0 is y ~ 0*1
             else:
-                key = (lhs, op, variable.name(_RESERVED))
+                key = (lhs, op, variable_name(variable, _RESERVED, ":"))
             # Naming a term twice (NA*x + a*x) is how lavaan gives it two modifiers.
             row = rows.get(key, Parameter(*key, line=term.line))
             for modifier in map(group.choose, modifiers):
@@ -102,7 +102,7 @@ def _terms(formula: Text) -> Iterator[tuple[str, str, Text]]:
         if lhs.bare.startswith("efa("):
             raise lhs.error("lavaan's exploratory blocks (efa) are not supported")
         for term in formula.part(operators[0].end()).split(_PLUS):
-            yield lhs.name(_RESERVED), op, term
+            yield variable_name(lhs, _RESERVED, ":"), op, term
 
 
 def _modify(row: Parameter, modifier: Text, group: Group) -> Parameter:

@@ -5,6 +5,7 @@ from functools import lru_cache
 from sem_core.errors import InputError
 from sem_core.model.arrows import ARROW, LATENT, parse_arrows
 from sem_core.model.declarations import refuse_declarations
+from sem_core.model.inputs import with_input_covariances
 from sem_core.model.lavaan import Group, parse_lavaan
 from sem_core.model.statements import apply_statements, split_statements
 from sem_core.model.structure import Structure, build
@@ -54,4 +55,5 @@ def _table(lines: list[Text], origin: str, group: Group) -> Model:
             f"this is lavaan syntax, but line {arrows[0].line} is in the arrow spelling",
             "Use one spelling throughout, and quotes around a name that holds ~ or an arrow.",
         )
-    return parse_lavaan(lines, origin, group) if formulas else parse_arrows(lines, origin)
+    written = parse_lavaan(lines, origin, group) if formulas else parse_arrows(lines, origin)
+    return with_input_covariances(written)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from sem_core.errors import InputError, suggest
+from sem_core.model.terms import is_input
 
 MAX_VARIABLES = 300
 MAX_PARAMETERS = 3000
@@ -124,9 +125,12 @@ class Model:
         """Refuse a model whose observed variables ``holder`` lacks, naming the first line."""
         for name in self.observed:
             if name not in available:
-                line = next(p.line for p in self.parameters if name in (p.lhs, p.rhs))
+                rows = sorted(self.parameters, key=lambda p: name not in (p.lhs, p.rhs))
+                line = next(p.line for p in rows if name in p.lhs or name in p.rhs)
                 fix = suggest(name, available)
-                if self.spelling == "arrows":
+                if is_input(name):
+                    fix = "Only a study of series builds lags, tasks and interaction terms."
+                elif self.spelling == "arrows":
                     fix += f" (A latent variable needs the line 'latent: {name}'.)"
                 raise InputError(f"'{name}' is not in {holder}", f"{self.origin}, line {line}", fix)
         for name in self.latent:

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from sem_core.errors import InputError
+from sem_core.model.inputs import measured
 from sem_core.study.records import Recording
 from sem_core.study.sources.reader import Reader
-from sem_core.study.stages.covariance import moments_of, require_enough_dof
+from sem_core.study.stages.covariance import case_of, require_enough_dof
 from sem_core.study.study import Study
 
 
@@ -53,16 +54,17 @@ def _faults(study: Study, recording: Recording) -> Iterator[InputError]:
         return
     for run in recording.runs:
         yield from _needed(study, run.faults)
-    for model in study.models.values():
+    incomplete = study.settings.fit.estimator == "fiml"
+    for name, model in study.models.items():
         try:
             if study.source.has_images:
                 require_enough_dof(recording, len(model.observed))
-            else:
-                moments_of(recording, model.observed)
+            elif found := case_of(recording, name, model, incomplete).fault:
+                yield found
         except InputError as fault:
             yield fault
 
 
 def _needed(study: Study, faults: dict[str, InputError]) -> list[InputError]:
-    used = {name for model in study.models.values() for name in model.observed}
+    used = {name for model in study.models.values() for name in measured(model).observed}
     return [fault for name, fault in faults.items() if name in used]

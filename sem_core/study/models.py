@@ -2,10 +2,13 @@
 
 from collections.abc import Iterable
 
-from sem_core.errors import InputError
+from sem_core.errors import InputError, listing
+from sem_core.model.inputs import inputs_of
 from sem_core.model.rank import require_identified
 from sem_core.model.syntax import parse_model
 from sem_core.model.table import Model
+from sem_core.model.terms import factors_of, is_input
+from sem_core.study.improve.proposal import searched_origin
 
 
 def require_paths(models: Iterable[Model]) -> None:
@@ -33,11 +36,29 @@ def check_model(model: Model) -> None:
     require_identified(model)
 
 
-def model_warnings(name: str, model: Model) -> list[str]:
+def model_warnings(name: str, model: Model, text: str) -> list[str]:
     """What the user should know about a model that can run."""
     warnings = []
-    if added := [row.name for row in model.parameters if not row.line and not row.is_variance]:
-        warnings.append(f"lavaan's defaults add to the model '{name}': {', '.join(added)}.")
+    added = [
+        row for row in model.parameters if not (row.line or row.is_variance or is_input(row.lhs))
+    ]
+    if added:
+        names = ", ".join(row.name for row in added)
+        warnings.append(f"lavaan's defaults add to the model '{name}': {names}.")
+    lags = [factors_of(one)[0].lag for one in inputs_of(model)]
+    drawn = {(row.source, row.target) for row in model.paths}
+    lacking = [
+        one for one in model.observed if not is_input(one) and (f"lag({one})", one) not in drawn
+    ]
+    if any(lags) and lacking:
+        warnings.append(
+            f"The model '{name}' has lags, but no path from their own past into "
+            f"{listing(lacking)}. Other lagged paths may then stand in for autocorrelation."
+        )
+    if origin := searched_origin(text):
+        warnings.append(
+            f"The model '{name}' was proposed by a search {origin}, so its fit is no test of it."
+        )
     from sem_core.model.identify.verdict import identify  # jobs should not pay for networkx
 
     found = identify(model)

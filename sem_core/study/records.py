@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sem_core.arrays import Floats
 from sem_core.errors import InputError
 from sem_core.estimate.fitted import Fit
 from sem_core.estimate.gates import Verdict
 from sem_core.imaging.recording import Run
+
+if TYPE_CHECKING:
+    from sem_core.estimate.missing.series import IncompleteSeries
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,8 @@ class Moments:
     covariance: Floats
     n_volumes: int
     n_effective: float
+    incomplete: "IncompleteSeries | None" = None
+    """What FIML needs, if values are missing. The covariance is then the saturated model's."""
 
 
 @dataclass(frozen=True)

@@ -104,7 +104,7 @@ def build_study(file: Path, settings: Settings) -> Study:
     warnings = [
         *people[1],
         *found[2],
-        *(w for name in models for w in model_warnings(name, models[name])),
+        *(w for name in models for w in model_warnings(name, models[name], texts[name])),
     ]
     if settings.fit.estimator == "piecewise":
         from sem_core.study.piecewise import piecewise_notes, study_specification

@@ -25,7 +25,8 @@ SUBJECTS = WHO | {
     "p_calibrated": "How often a true model would fit this badly, by the worse of SRMR and RMSEA.",
     "false_rejection": "How often a true model would fail this subject's cut-offs.",
     "calibration": "What that rests on: the spectra of the residuals, or of the regions (with "
-    "latent variables), independent observations (with no series), or the claims (piecewise).",
+    "latent variables), independent observations (with no series), "
+    "chi_square (with missing values), or the claims (piecewise).",
     "starts_converged": "The number of starts that reached a minimum.",
     "starts_at_best": "The number of starts that reached the reported minimum.",
     "spectral_radius": "The largest modulus among the path matrix's eigenvalues; stable below 1.",

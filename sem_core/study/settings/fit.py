@@ -11,7 +11,7 @@ class Fitting(Section):
     starts: int = Field(20, ge=2, le=10_000)
     seed: int = Field(0, ge=0)
     sample_size: Literal["effective", "volumes"] | Annotated[float, Field(ge=2)] = "effective"
-    estimator: Literal["ml", "gls", "uls", "piecewise"] = "ml"
+    estimator: Literal["ml", "gls", "uls", "fiml", "piecewise"] = "ml"
     search: Literal["starts", "annealing"] = "starts"
 
     @model_validator(mode="after")

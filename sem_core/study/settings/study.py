@@ -90,6 +90,9 @@ class Settings(Section):
                 raise ValueError(f"{name} needs series or images, not matrices: remove the section")
         if self.data.covariance and self.fit.estimator == "piecewise":
             raise ValueError("the piecewise estimator needs series or images, not matrices")
+        cleans = self.denoise.strategy or self.denoise.columns or self.denoise.detrend
+        if self.fit.estimator == "fiml" and (cleans or self.denoise.filters or self.task.regress):
+            raise ValueError("series with missing values cannot be denoised: fiml takes clean ones")
         needed = self.denoise.needs_confounds or self.exclude.max_mean_fd
         if needed and not self.data.has_confounds:
             raise ValueError(

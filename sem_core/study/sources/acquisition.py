@@ -42,6 +42,8 @@ class Acquisition:
     kinds: tuple[str, ...]
     """The kinds of event that the run has."""
     notes: tuple[str, ...]
+    inputs: dict[str, Floats]
+    """The response expected at every acquired volume, for each kind of event that a model names."""
 
 
 def plan_run(source: Source, scan: Scan, data: "Dense | Series") -> Acquisition:
@@ -74,10 +76,12 @@ class _Planner:
 
         regressors = [np.empty((len(keep), 0)), *self._nuisance(confounds, keep)]
         conditions, kinds = {"": keep}, tuple[str, ...]()
+        inputs = {}
         if task.needs_events and tr:
             events = read_events(self.scan.file(EVENTS), task.column, len(keep) * tr, task.kinds)
             times, kinds = _start_time(sidecar, tr) + np.arange(len(keep)) * tr, events.kinds
             self.notes += events.notes
+            inputs = {kind: events.expected(kind, times) for kind in task.inputs}
             if task.regress:
                 regressors.append(events.regressors(task.regress, times))
             conditions = {
@@ -109,6 +113,7 @@ class _Planner:
             {name: during[keep] for name, during in conditions.items()},
             tuple(dict.fromkeys(kinds)),
             tuple(self.notes),
+            inputs,
         )
 
     def _tr(self, sidecar: Mapping[str, Any]) -> float | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from sem_core.errors import InputError
 from sem_core.imaging.denoise import Cleaning
+from sem_core.imaging.inputs import with_tasks
 from sem_core.imaging.recording import Run
 from sem_core.imaging.series import (
     Series,
@@ -116,7 +117,12 @@ class Reader:
         if data.covariance:
             return [Recording(subject, session, "", (), matrix=self.matrix(scans[0]))]
         plans = [self.plan(scan) for scan in scans]
-        return list(session_recordings(self.source, plans, lambda index: self.run(plans[index])))
+        return list(session_recordings(self.source, plans, lambda index: self._whole(plans[index])))
+
+    def _whole(self, plan: Acquisition) -> Run:
+        run = self.run(plan)
+        cleaning = replace(Cleaning.none(plan.cleaning.volumes), kept=plan.cleaning.kept)
+        return with_tasks(run, plan.inputs, cleaning if self.preview else plan.cleaning)
 
     @cached_property
     def _names(self) -> tuple[str, ...] | None:

@@ -23,6 +23,20 @@ def activation_key(index: int) -> str:
     return f"rois.activation.{index}"
 
 
+class TaskWithInputs(Task):
+    """The ``task`` section, with the kinds of event that the models take as inputs."""
+
+    inputs: tuple[str, ...] = ()
+
+    @property
+    def kinds(self) -> list[str]:
+        return [*super().kinds, *self.inputs]
+
+    @property
+    def needs_events(self) -> bool:
+        return bool(super().needs_events or self.inputs)
+
+
 @dataclass(frozen=True)
 class Scan(Match):
     """One run's data file, with every other file that goes with it."""
@@ -59,7 +73,7 @@ class Source:
     data: Data
     rois: Rois | None
     denoise: Denoise
-    task: Task
+    task: TaskWithInputs
     exclude: Exclude
     regions: tuple[str, ...]
     """Every region that the study file defines, and every other that a model uses."""

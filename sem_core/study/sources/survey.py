@@ -10,6 +10,7 @@ from statistics import mode
 from sem_core.errors import InputError, count, listing, raise_all, suggest
 from sem_core.imaging.bids import Name
 from sem_core.imaging.series import Series
+from sem_core.model.inputs import measured, tasks_of
 from sem_core.model.table import Model
 from sem_core.study.participants import Participant
 from sem_core.study.patterns import natural
@@ -17,7 +18,7 @@ from sem_core.study.settings.study import Settings
 from sem_core.study.sources.find import find_scans
 from sem_core.study.sources.matrices import with_sample_sizes
 from sem_core.study.sources.reader import Reader
-from sem_core.study.sources.source import EVENTS, Scan, Source
+from sem_core.study.sources.source import EVENTS, Scan, Source, TaskWithInputs
 
 _SCANS_TO_TRY = 25
 _NATIVE_SPACES = (None, "T1w", "T2w", "anat", "func", "boldref", "individual", "orig")
@@ -28,6 +29,13 @@ def survey(
 ) -> tuple[Source, dict[str, tuple[Scan, ...]], list[str]]:
     """The source, each subject's scans, and warnings. Raises what would fail every subject."""
     data, rois = settings.data, settings.rois
+    inputs = () if data.covariance else tuple(dict.fromkeys(k for m in models for k in tasks_of(m)))
+    if inputs and settings.task.regress:
+        cause = f"it would remove the very response that the model's task({inputs[0]}) stands for"
+        raise InputError(cause, "task.regress", "Take one of them out.")
+    task = TaskWithInputs(**dict(settings.task), inputs=inputs)
+    settings = settings.model_copy(update={"task": task})
+    models = models if data.covariance else [measured(model) for model in models]
     defined = (
         [*rois.spheres, *rois.masks, *(rois.atlas.merge if rois.atlas else ())] if rois else []
     )
@@ -36,9 +44,7 @@ def survey(
     compared = {participant.id for participant in participants if participant.compared}
     analysed = [scan for scan in scans if scan.subject in compared] or scans
     sessions = tuple(sorted({scan.session for scan in analysed}, key=natural))
-    source = Source(
-        folder, data, rois, settings.denoise, settings.task, settings.exclude, regions, sessions
-    )
+    source = Source(folder, data, rois, settings.denoise, task, settings.exclude, regions, sessions)
     if data.covariance:
         scans = with_sample_sizes(scans, settings, [*map(source.path, settings.participants.file)])
     if models:  # without one there are errors enough, and no region to look for
@@ -59,7 +65,7 @@ def survey(
     if strangers:
         warnings.append(f"Left out, as no listed participant's: {listing(strangers)}.")
     if data.events and not settings.task.needs_events:
-        warnings.append("data.events is not used, as task has neither conditions nor regress.")
+        warnings.append("data.events is not used, as neither task nor a model needs events.")
     return source, files, [*warnings, *_space_warnings(settings, scans[0])]
 
 
@@ -110,7 +116,7 @@ def _try_out(source: Source, models: Sequence[Model], scans: Sequence[Scan]) -> 
     kinds = _gathered(sample, lambda scan: reader.plan(scan).kinds, wanted)
     raise_all(
         [
-            InputError(f"no event is called '{kind}'", "task.conditions", suggest(kind, kinds))
+            InputError(f"no event is called '{kind}'", "task", suggest(kind, kinds))
             for kind in wanted
             if kind not in kinds
         ]

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from sem_core.arrays import Floats
 from sem_core.errors import InputError
 from sem_core.estimate.dependence import Series
 from sem_core.estimate.engine import fit_covariances
@@ -23,7 +22,7 @@ from sem_core.study.study import Study
 
 @dataclass(frozen=True)
 class _Task:
-    covariance: Floats
+    moments: Moments
     n: float
     seed: int
     runs: tuple[Series, ...]
@@ -42,7 +41,7 @@ def run(study: Study, job: Job) -> list[Case]:
             if (n := sample_size(case.moments, settings)) > len(model.observed):
                 runs = series_of(case.recording, model) if piecewise else ()
                 seed = study.seed(case.recording.subject)
-                tasks[index] = _Task(case.moments.covariance, n, seed, runs)
+                tasks[index] = _Task(case.moments, n, seed, runs)
             else:
                 cause = f"a sample size of {n:.1f} is too small for {len(model.observed)} regions"
                 cases[index] = replace(case, fault=InputError(cause, code="too_little_data"))
@@ -79,12 +78,25 @@ def _fit(
 ) -> Sequence[Fit | InputError]:
     if settings.estimator == "piecewise":
         return list(_fit_piecewise(text, settings, tasks))
-    options = FitOptions(settings.estimator, starts=settings.starts, search=settings.search)
-    covariances, n = (
-        np.array([task.covariance for task in tasks]),
-        np.array([task.n for task in tasks]),
-    )
-    return fit_covariances(model, covariances, n, [task.seed for task in tasks], options)
+    function = "ml" if settings.estimator == "fiml" else settings.estimator
+    options = FitOptions(function, starts=settings.starts, search=settings.search)
+    n = np.array([task.n for task in tasks])
+    fits: dict[int, Fit] = {}
+    if whole := [index for index, task in enumerate(tasks) if not task.moments.incomplete]:
+        covariances = np.array([tasks[index].moments.covariance for index in whole])
+        found = fit_covariances(
+            model, covariances, n[whole], [tasks[i].seed for i in whole], options
+        )
+        fits |= dict(zip(whole, found, strict=True))
+    if gappy := {
+        i: task.moments.incomplete for i, task in enumerate(tasks) if task.moments.incomplete
+    }:
+        from sem_core.estimate.missing.series import fit_incomplete
+
+        seeds = [tasks[index].seed for index in gappy]
+        found = fit_incomplete(model, list(gappy.values()), n[list(gappy)], seeds, options)
+        fits |= dict(zip(gappy, found, strict=True))
+    return [fits[index] for index in range(len(tasks))]
 
 
 def _fit_piecewise(text: str, settings: Fitting, tasks: list[_Task]) -> Iterator[Fit | InputError]:

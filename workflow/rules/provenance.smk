@@ -1,0 +1,17 @@
+# What ran on what, and what came of it.
+for job in plan.jobs["provenance"].values():
+
+    rule:
+        name:
+            job.name
+        input:
+            plan.inputs(job),
+        output:
+            job.products,
+            done=job.output,
+        log:
+            f"logs/{job.name}.log",
+        params:
+            job=launch.job_command,
+        shell:
+            "{params.job:q} {output.done:q} {log:q}"
