@@ -63,7 +63,9 @@ def dependence_of(fit: Fit, runs: tuple[Series, ...]) -> Dependence:
     separate, colour = np.zeros((p, p)), np.zeros((p, p))
     for group in groups:
         block = np.ix_(group, group)
-        separate[block], turn = _separate([values[:, group] for values in residuals], runs)
+        own = [values[:, group] for values in residuals]
+        # Rotating all regions at once would fit noise, and make the gate pass too much.
+        separate[block], turn = _separate(own, runs, rotate=method == "residuals")
         colour[block] = _root(implied[block], 0.5) @ turn
     components = [values @ separate for values in residuals]
     return Dependence(inverse(unmix) @ colour, pair_variances(components, runs), method)
@@ -124,13 +126,17 @@ def _districts(ram: Ram) -> list[Ints]:
     return [np.flatnonzero(members) for members in np.unique(joined, axis=0)]
 
 
-def _separate(blocks: list[Floats], runs: tuple[Series, ...]) -> tuple[Floats, Floats]:
-    """Weights that turn correlated series into components uncorrelated at lags 0 and 1.
+def _separate(
+    blocks: list[Floats], runs: tuple[Series, ...], rotate: bool
+) -> tuple[Floats, Floats]:
+    """Weights that turn correlated series into uncorrelated ones; to ``rotate``, at lag 1 too.
 
     Also returns the rotation among them that follows the whitening.
     """
     stacked = np.concatenate(blocks)
     whiten = _root(stacked.T @ stacked, -0.5).T
+    if not rotate:
+        return whiten, np.eye(len(whiten))
     adjacent = np.flatnonzero(
         np.concatenate([np.diff(run.volumes, append=-1) == 1 for run in runs])
     )
