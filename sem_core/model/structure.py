@@ -131,7 +131,7 @@ def _shared_labels(model: Model, structure: Structure) -> dict[tuple[str, ...], 
     chosen = {
         row.cell: f".p{number}."
         for number, row in enumerate(model.parameters, start=1)
-        if _kind(row, model) in structure.equal and not row.exogenous
+        if _kind(row, model) in structure.equal and row.lhs not in model.predictors
     }
     if structure.equal and not chosen:
         raise InputError(f"the model has no {' or '.join(structure.equal)} to share", "equal")

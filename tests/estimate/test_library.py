@@ -85,6 +85,13 @@ def test_unconstrained_groups_are_separate_fits():
     assert "Group y" in together.summary()
 
 
+@pytest.mark.parametrize("fixed_x", [True, False])
+def test_groups_never_share_the_moments_of_lavaans_predictors(fixed_x):
+    equal = ["intercepts", "residuals", "residual.covariances"]
+    result = sem_core.fit("C ~ A + B; D ~ C", GROUPED, group="g", equal=equal, fixed_x=fixed_x)
+    assert result.indices["df"] == 8  # as lavaan counts
+
+
 def test_spellings_of_a_group_are_one_group():
     respelt = sem_core.fit(CHAIN, GROUPED.assign(g=["x", "y", "X ", "y"] * 50), group="g")
     same_fit(respelt, sem_core.fit(CHAIN, GROUPED, group="g"))
