@@ -12,6 +12,7 @@ from sem_core.estimate.fitted import FitOptions
 from sem_core.estimate.missing.series import fit_incomplete, pool_incomplete
 from sem_core.estimate.moments import pooled_covariance
 from sem_core.model.syntax import parse_model
+from sem_core.study import store
 from tests.support import CHAIN, draw
 
 PATHS = {"AB": 0.5, "BC": 0.5, "CD": 0.5}
@@ -83,6 +84,14 @@ def test_each_run_has_its_own_mean_and_may_lack_a_region():
     found = study_fit([run + 100 * k for k, run in enumerate(runs)], 9000)
     assert found.estimate == approx([0.5] * 3 + [1] * 4, abs=0.05)
     assert found.indices["pvalue"] > 0.01
+
+
+def test_a_study_can_store_the_series_and_the_fit(tmp_path):
+    runs = [gappy(80).to_numpy()]
+    series, fit = pool_incomplete(runs, MODEL.observed), study_fit(runs, 40)
+    store.save(tmp_path / "batch", (series, fit))
+    again, stored = store.load(tmp_path / "batch")
+    assert fit_incomplete(MODEL, [again], np.array([40]), [0], OPTIONS)[0].indices == stored.indices
 
 
 def test_a_subjects_fit_is_the_same_to_the_bit_in_any_batch():

@@ -1,7 +1,8 @@
 """One equation by two-stage least squares, with the tests of its instruments."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -18,82 +19,91 @@ _NEGLIGIBLE = 1e-9
 class Design:
     """The complete rows of one equation. Terms with a fixed coefficient are in ``offset``."""
 
-    outcome: pd.Series
+    name: str
+    rows: pd.Index
+    outcome: Floats
     offset: Floats
-    regressors: pd.DataFrame
-    instruments: pd.DataFrame
+    terms: list[str]
+    x: Floats
+    instruments: list[str]
+    z: Floats
+    deviations: dict[str, float]
+    """Of the outcome and of every term."""
 
     @property
     def target(self) -> Floats:
-        return self.outcome.to_numpy() - self.offset
+        return self.outcome - self.offset
 
 
-@dataclass(frozen=True)
 class Equation:
     """One fitted equation. Errors use the residual degrees of freedom, as R's ``tsls`` does."""
 
-    coefficients: pd.Series
-    covariance: pd.DataFrame
-    fitted: pd.Series
-    residuals: pd.Series
-    sigma: float
-    """The residual standard error."""
-    df: int
-    instruments: list[str]
-    diagnostics: pd.DataFrame
-    """One row a ``test``: ``weak_instruments`` (the first-stage F of each instrumented ``term``),
-    ``cragg_donald`` (of all together), ``wu_hausman`` and ``sargan``."""
-    _design: Design = field(repr=False)
+    def __init__(self, design: Design) -> None:
+        """Regress the outcome on what the instruments predict of the terms."""
+        basis, triangle = np.linalg.qr(_predicted(design))
+        root = np.linalg.inv(triangle)
+        self._design, self._estimates = design, root @ (basis.T @ design.target)
+        self._residuals = design.target - design.x @ self._estimates
+        self.instruments = design.instruments
+        self.df = len(design.rows) - len(design.terms)
+        self.sigma = float(self._residuals @ self._residuals / self.df) ** 0.5
+        """The residual standard error."""
+        self._covariance = self.sigma**2 * root @ root.T
+
+    @property
+    def coefficients(self) -> pd.Series:
+        return pd.Series(self._estimates, self._design.terms, name="estimate", copy=True)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        return pd.DataFrame(self._covariance, self._design.terms, self._design.terms, copy=True)
+
+    @property
+    def residuals(self) -> pd.Series:
+        return pd.Series(self._residuals, self._design.rows, name=self._design.name, copy=True)
+
+    @property
+    def fitted(self) -> pd.Series:
+        return self._design.outcome - self.residuals
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """One row a ``test``: ``weak_instruments`` (the first-stage F of each instrumented
+        ``term``), ``cragg_donald`` (of all together), ``wu_hausman`` and ``sargan``."""
+        design = self._design
+        return _diagnostics(design.target, design.x, design.z, self._residuals, design.terms)
+
+    def __repr__(self) -> str:
+        return f"<Equation of {self._design.name}: sigma={self.sigma:.5g}, df={self.df}>"
 
 
-def fit_equation(design: Design) -> Equation:
-    """Regress the outcome on what the instruments predict of the regressors."""
-    where, terms = f"the equation of {design.outcome.name}", design.regressors.columns
-    y, x, z = design.target, design.regressors.to_numpy(), design.instruments.to_numpy()
-    if len(y) <= max(z.shape[1], x.shape[1]):
-        cause = f"{count(len(y), 'complete row')} are too few for its terms and instruments"
+def _predicted(design: Design) -> Floats:
+    """The first stage, once the design is known to allow a second."""
+    where, x, z = f"the equation of {design.name}", design.x, design.z
+    if len(x) <= max(z.shape[1], x.shape[1]):
+        cause = f"{count(len(x), 'complete row')} are too few for its terms and instruments"
         raise InputError(cause, where, code="too_little_data")
-    for kind, frame in (("terms", design.regressors), ("instruments", design.instruments)):
-        if spare := _redundant(frame.to_numpy(), frame.columns):
+    for kind, values, names in (("terms", x, design.terms), ("instruments", z, design.instruments)):
+        if spare := _redundant(values, names):
             cause = f"among its {kind}, {listing(spare)} is constant or a combination of others"
             raise InputError(cause, where, "Remove it.", "collinear_regions")
     predicted = project(x, z)
-    if _redundant(predicted, terms, np.linalg.norm(x, axis=0)):
+    if _redundant(predicted, design.terms, np.linalg.norm(x, axis=0)):
         raise InputError(
-            f"it is not identified: its {count(len(terms), 'coefficient')} need as many "
-            f"independent instruments, and it has {listing(design.instruments.columns)}",
+            f"it is not identified: its {count(len(design.terms), 'coefficient')} need as many "
+            f"independent instruments, and it has {listing(design.instruments)}",
             where,
             "Add an instrument: a variable that affects the predictors but not this outcome.",
         )
-    basis, triangle = np.linalg.qr(predicted)
-    root = np.linalg.inv(triangle)
-    coefficients = root @ (basis.T @ y)
-    residuals, df = y - x @ coefficients, len(y) - x.shape[1]
-    variance = float(residuals @ residuals) / df
-    return Equation(
-        pd.Series(coefficients, terms, name="estimate"),
-        pd.DataFrame(variance * root @ root.T, terms, terms),
-        design.outcome - residuals,
-        pd.Series(residuals, design.outcome.index, name=design.outcome.name),
-        variance**0.5,
-        df,
-        list(design.instruments.columns),
-        _diagnostics(y, x, z, residuals, terms),
-        design,
-    )
+    return predicted
 
 
 def wald_test(free: Equation, restricted: Equation) -> tuple[float, int] | None:
     """F for the restrictions and their number; ``None`` unless the equations are nested."""
     wide, narrow = free._design, restricted._design
-    x, z = wide.regressors.to_numpy(), wide.instruments.to_numpy()
-    inner = np.column_stack([narrow.regressors, narrow.offset - wide.offset])
-    if not _within(inner, x).all():
+    if not _within(np.column_stack([narrow.x, narrow.offset - wide.offset]), wide.x).all():
         return None
-    sums = [
-        _squares(project(own.target, z), project(own.regressors.to_numpy(), z))
-        for own in (narrow, wide)
-    ]
+    sums = [_squares(project(own.target, wide.z), project(own.x, wide.z)) for own in (narrow, wide)]
     restrictions = restricted.df - free.df
     return max(sums[0] - sums[1], 0) / max(restrictions, 1) / free.sigma**2, restrictions
 

@@ -56,22 +56,25 @@ def columns_behind(term: str, available: Sequence[str], where: str) -> tuple[str
     return names
 
 
-def evaluate(term: str, data: pd.DataFrame, where: str) -> Floats:
-    """A term in every row: NaN where a value that it needs is missing."""
-    names = columns_behind(term, frames.labels(data.columns), where)
-    if not names:
+def evaluate(terms: Sequence[str], data: pd.DataFrame, where: str) -> dict[str, Floats]:
+    """Each term in every row: NaN where a value that it needs is missing."""
+    available = frames.column_names(data, "the data")
+    behind = {term: columns_behind(term, available, where) for term in terms}
+    for term in (term for term in terms if not behind[term]):
         raise InputError(f"'{term}' uses no variable", where)
-    values = frames.coded(data, names, ())
-    if any(values[1]):
-        raise InputError(f"2SLS takes no ordinal variable, as in '{term}'", where)
-    if names == (term,):
-        return values[0][:, 0]
-    found = parse_expression(term, where).evaluate(dict(zip(names, values[0].T, strict=True)))
-    missing = np.isnan(values[0]).any(axis=1)
-    if (undefined := ~np.isfinite(found) & ~missing).any():
-        cause = f"'{term}' is undefined in {undefined.sum()} of {len(found)} rows"
-        raise InputError(cause, where, "Transform the variable in another way.")
-    return np.where(missing, np.nan, found)
+    names = list(dict.fromkeys(name for used in behind.values() for name in used))
+    values, levels = frames.coded(data, names, ())
+    if any(levels):
+        raise InputError(f"2SLS takes no ordinal variable, such as '{names[np.argmax(levels)]}'")
+    columns = dict(zip(names, values.T, strict=True))
+    for term in (term for term in behind if term not in names):
+        found = parse_expression(term, where).evaluate(columns)
+        missing = np.any([np.isnan(columns[name]) for name in behind[term]], axis=0)
+        if (undefined := ~np.isfinite(found) & ~missing).any():
+            cause = f"'{term}' is undefined in {undefined.sum()} of {len(found)} rows"
+            raise InputError(cause, where, "Transform the variable in another way.")
+        columns[term] = np.where(missing, np.nan, found)
+    return columns
 
 
 def _quoted(statement: Text) -> str:

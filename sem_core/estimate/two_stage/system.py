@@ -11,6 +11,7 @@ from scipy import special
 
 from sem_core.errors import InputError, count, listing, suggest
 from sem_core.estimate import frames
+from sem_core.estimate.moments import require_varying
 from sem_core.estimate.picture import Diagram, diagram_of
 from sem_core.estimate.request import Request, as_list
 from sem_core.estimate.summary import Summary, parameter_table
@@ -18,7 +19,6 @@ from sem_core.estimate.two_stage.equation import (
     INTERCEPT,
     Design,
     Equation,
-    fit_equation,
     wald_test,
 )
 from sem_core.estimate.two_stage.formulas import (
@@ -59,21 +59,14 @@ _UNUSED = (
 class TwoStageResult:
     """A model fitted an equation at a time. ``equations`` holds each by its outcome."""
 
-    def __init__(self, model: Model, equations: dict[str, Equation], data: pd.DataFrame) -> None:
-        self._model, self.equations, self._given = model, equations, len(data)
-        self._deviations = {
-            (name, term): evaluate(term, data.iloc[own.fitted.index], model.origin).std(ddof=1)
-            for name, own in equations.items()
-            for term in [name, *(row.source for row in model.paths if row.target == name)]
-        }
+    def __init__(self, model: Model, equations: dict[str, Equation], given: int) -> None:
+        self._model, self.equations, self._given = model, equations, given
         self._rows = [
             row
             for name in equations
             for row in sorted(model.parameters, key=lambda row: not row.is_intercept)
             if row.target == name and row.op != "~~"
         ]
-        for own in equations.values():
-            own.fitted.index = own.residuals.index = data.index[own.fitted.index]
 
     @property
     def status(self) -> str:
@@ -94,23 +87,17 @@ class TwoStageResult:
     @property
     def indices(self) -> dict[str, float]:
         """2SLS has no test of the whole model; each equation has its ``diagnostics``."""
-        used = max(len(own.fitted) for own in self.equations.values())
+        used = max(len(own._design.rows) for own in self.equations.values())
         return {"npar": sum(row.free for row in self._rows), "ntotal": used}
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
         """The columns of any result. Here ``z`` follows Student's t on the equation's ``df``."""
-        rows = []
-        for row in self._rows:
-            own, term = self.equations[row.target], row.rhs or INTERCEPT
-            estimate = own.coefficients[term] if row.fixed is None else row.fixed
-            se = own.covariance.loc[term, term] ** 0.5 if row.free else np.nan
-            unit = self._deviations.get((row.lhs, row.rhs), 1) / self._deviations[row.lhs, row.lhs]
-            t = estimate / se if se else np.nan
-            test = [t, 2 * special.stdtr(own.df, -abs(t))]
-            rows.append([row.lhs, row.op, row.rhs, row.label, estimate, se, *test, estimate * unit])
-        columns = ["lhs", "op", "rhs", "label", "estimate", "se", "z", "pvalue", "standardized"]
-        return pd.DataFrame(rows, columns=columns)
+        estimate, se, df, unit = np.array([self._numbers(row) for row in self._rows]).T
+        t = estimate / np.where(se > 0, se, np.nan)
+        names = {n: [getattr(row, n) for row in self._rows] for n in ("lhs", "op", "rhs", "label")}
+        numbers = {"estimate": estimate, "se": se, "z": t, "pvalue": 2 * special.stdtr(df, -abs(t))}
+        return pd.DataFrame(names | numbers | {"standardized": estimate * unit}, copy=False)
 
     def diagram(self, path: str | Path | None = None, *, standardized: bool = True) -> Diagram:
         """The path diagram with its estimates, saved too if ``path`` ends in .svg or .dot."""
@@ -127,6 +114,16 @@ class TwoStageResult:
 
     def _repr_html_(self) -> str:
         return self._summary().html()
+
+    def _numbers(self, row: Parameter) -> list[float]:
+        """The estimate, its error and df, and what standardises it."""
+        own = self.equations[row.target]
+        deviations = own._design.deviations
+        unit = (deviations[row.rhs] if row.is_path else 1) / deviations[row.lhs]
+        if row.fixed is not None:
+            return [row.fixed, np.nan, own.df, unit]
+        at = own._design.terms.index(row.rhs or INTERCEPT)
+        return [own._estimates[at], own._covariance[at, at] ** 0.5, own.df, unit]
 
     def _by_row(self, column: str) -> np.ndarray:
         known = dict(zip(self._rows, self.parameters[column], strict=True))
@@ -189,10 +186,12 @@ def fit_two_stage(request: Request) -> TwoStageResult:
             terms += parse_terms([text for text in texts if text not in terms], "instruments")
         else:
             terms = _exogenous(model, name, available)
+        for term in terms:
+            columns_behind(term, available, "instruments")
         if name in terms:
             raise InputError(f"'{name}' cannot be an instrument in its own equation", "instruments")
-        equations[name] = fit_equation(_design(model, name, terms, data))
-    return TwoStageResult(model, equations, data)
+        equations[name] = Equation(_design(model, name, terms, data))
+    return TwoStageResult(model, equations, len(data))
 
 
 def f_tests(first: TwoStageResult, second: TwoStageResult) -> pd.DataFrame:
@@ -202,7 +201,7 @@ def f_tests(first: TwoStageResult, second: TwoStageResult) -> pd.DataFrame:
     rows = []
     for name in first.equations:
         free, restricted = sorted((r.equations[name] for r in (first, second)), key=lambda e: e.df)
-        if not free._design.outcome.equals(restricted._design.outcome):
+        if not np.array_equal(free._design.outcome, restricted._design.outcome):
             raise InputError(f"the equations of {name} were not fitted to the same rows")
         if (test := wald_test(free, restricted)) is None:
             raise InputError(f"the equations of {name} are not nested")
@@ -244,17 +243,31 @@ def _exogenous(model: Model, outcome: str, available: list[str]) -> list[str]:
 def _design(model: Model, outcome: str, instruments: list[str], data: pd.DataFrame) -> Design:
     rows = [row for row in model.parameters if row.target == outcome and row.op != "~~"]
     terms = {row.rhs or INTERCEPT: row for row in sorted(rows, key=lambda row: row.is_path)}
-    columns = {
-        term: np.ones(len(data))
-        if term == INTERCEPT
-        else evaluate(term, data, model.origin if term in model.observed else "instruments")
-        for term in (outcome, *terms, *instruments)
-    }
-    table = pd.DataFrame(columns).dropna()
-    if len(table) and table[outcome].nunique() == 1:
-        raise InputError(f"no variation in '{outcome}'", code="constant_region")
     free = [term for term, row in terms.items() if row.free]
     if not free:
         raise InputError(f"the equation of {outcome} has no free coefficient: {listing(terms)}")
-    offset = table[list(terms)].to_numpy() @ [row.fixed or 0.0 for row in terms.values()]
-    return Design(table[outcome], offset, table[free], table[[INTERCEPT, *instruments]])
+    used = [outcome, *(row.rhs for row in rows if row.is_path), *instruments]
+    found = evaluate(used, data, model.origin)
+    complete = ~np.isnan([found[term] for term in used]).any(axis=0)
+    columns = {term: found[term][complete] for term in used} | {INTERCEPT: np.ones(complete.sum())}
+    if complete.sum() < 2:
+        cause = f"the equation of {outcome} has {count(int(complete.sum()), 'complete row')}"
+        raise InputError(cause, code="too_little_data")
+    require_varying(columns[outcome][:, None], [outcome])
+    x, z, every = (
+        np.array([columns[term] for term in own]).T
+        for own in (free, [INTERCEPT, *instruments], terms)
+    )
+    return Design(
+        outcome,
+        data.index[complete],
+        columns[outcome],
+        every @ [row.fixed or 0.0 for row in terms.values()],
+        free,
+        x,
+        [INTERCEPT, *instruments],
+        z,
+        dict(
+            zip([outcome, *terms], np.c_[columns[outcome], every].std(axis=0, ddof=1), strict=True)
+        ),
+    )
