@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations, permutations
 
+import numpy as np
+
 from sem_core.model.inputs import inputs_of
 from sem_core.model.ram import ram_of
 from sem_core.model.table import Model, Parameter
@@ -69,3 +71,12 @@ def is_plain(model: Model, edge: Parameter) -> bool:
     """Whether adding it gives a path that closes no loop."""
     place = model.variables.index
     return edge.is_path and not ram_of(model).reaches[place(edge.source), place(edge.target)]
+
+
+def is_regressions(model: Model) -> bool:
+    """Whether its paths are those of separate regressions: identified, with one minimum."""
+    ram = ram_of(model)
+    covarying = ~ram.is_path & ~ram.is_variance
+    ends = np.concatenate([ram.row[covarying], ram.column[covarying]])
+    linked = np.isin(ends, ram.row[ram.is_path]).any()
+    return not (model.latent or linked or ram.has_ties or ram.in_loop.any())

@@ -9,8 +9,7 @@ from sem_core.arrays import Floats
 from sem_core.estimate.engine import fit_covariances
 from sem_core.estimate.fitted import Fit, FitOptions
 from sem_core.estimate.modification import Modifications, modification_indices
-from sem_core.estimate.search.edges import Cell, Rules, absent_edges
-from sem_core.model.ram import ram_of
+from sem_core.estimate.search.edges import Cell, Rules, absent_edges, is_regressions
 from sem_core.model.table import Model, Parameter
 
 _STARTS = 6
@@ -61,9 +60,7 @@ class Pool:
 
     def _fits(self, model: Model) -> list[Fit]:
         if (key := key_of(model)) not in self._recent:
-            ram = ram_of(model)
-            one_minimum = ram.is_plain and not ram.in_loop.any() and not ram.has_ties
-            options = FitOptions(starts=1 if one_minimum else _STARTS)
+            options = FitOptions(starts=1 if is_regressions(model) else _STARTS)
             self._recent = dict(list(self._recent.items())[-8:])
             # In one order, so that a fit does not depend on the route to its model.
             ordered = replace(

@@ -8,7 +8,13 @@ import numpy as np
 from scipy import special
 
 from sem_core.arrays import Floats
-from sem_core.estimate.search.edges import edited, is_plain, loose_edges, other_forms
+from sem_core.estimate.search.edges import (
+    edited,
+    is_plain,
+    is_regressions,
+    loose_edges,
+    other_forms,
+)
 from sem_core.estimate.search.pool import Pool, key_of
 from sem_core.model.inputs import inputs_of
 from sem_core.model.ram import ram_of
@@ -21,8 +27,9 @@ _BY_CHANCE = 0.25
 """How often a needless edge does that: 16% in theory, and more where spectra differ by region."""
 _VALID = 0.9
 """A step must leave this share of the valid fits valid: identified, admissible and stable."""
-_PLAIN_FIRST = 1.05
-"""A covariance or a loop must gain this many times as much as the best plain path."""
+_NOT_PLAIN, _SECOND_EDGE = 1.05, 1.3
+"""A covariance or a loop must gain this many times as much as the best plain path. A second edge
+between two regions needs more, as it leaves the first to be estimated through instruments."""
 _FINALISTS = 3
 _SAME_FIT = 1e-4
 
@@ -70,7 +77,7 @@ class Search:
         share = self.share(found.index)
         eligible = self._beyond_chance(share, len(edges)) & (share > self.support * demanding)
         merit = self.weights @ np.nan_to_num(found.index)
-        handicap = np.array([1 if is_plain(model, edge) else _PLAIN_FIRST for edge in edges])
+        handicap = _handicaps(model, edges)
         finalists = []
         for index in np.argsort(-_rounded(merit / handicap), kind="stable"):
             if eligible[index] and (
@@ -137,9 +144,9 @@ class Search:
     def _try(
         self, action: Literal["add", "prune", "turn"], edge: Parameter, old: Model, new: Model
     ) -> Step | None:
-        ram = ram_of(new)
-        recursive = ram.is_plain and not ram.in_loop.any()  # and so identified
-        if key_of(new) in self._visited or (not recursive and jacobian_rank(new).unidentified):
+        if key_of(new) in self._visited:
+            return None
+        if not is_regressions(new) and jacobian_rank(new).unidentified:
             return None
         before, after = self.pool.scores(old), self.pool.scores(new)
         both = self.weights * np.isfinite(before.chisq + after.chisq)
@@ -156,6 +163,13 @@ class Search:
         subjects = self.weights.sum()
         supporters = np.rint(share * subjects)
         return special.bdtrc(supporters - 1, round(subjects), _BY_CHANCE) * tests < 0.05
+
+
+def _handicaps(model: Model, edges: list[Parameter]) -> Floats:
+    joined = {frozenset(row.cell[1:]) for row in model.parameters if row.fixed != 0}
+    second = [frozenset(edge.cell[1:]) in joined for edge in edges]
+    plain = [is_plain(model, edge) for edge in edges]
+    return np.where(second, _SECOND_EDGE, np.where(plain, 1, _NOT_PLAIN))
 
 
 def _rounded(values: Floats) -> np.ndarray:

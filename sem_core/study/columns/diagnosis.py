@@ -70,7 +70,7 @@ SEARCH_EDGES = (
     | _SUPPORT
     | {
         "stability": "The share of resampled searches that end with this very edge.",
-        "pair_stability": "The share that join the two regions in any way.",
+        "pair_stability": "The share with this edge in any form: reversed, or as a covariance.",
         "direction": "undetermined, if the edge can take another form with no change in fit.",
     }
 )

@@ -32,7 +32,7 @@ def summary(start: str, edges: Sequence[Row], fits: Sequence[Row]) -> str:
         evidence = [f"supported by {row['support']:.0%} of subjects"] * (row["support"] is not None)
         if "stability" in row:
             evidence.append(f"in {row['stability']:.0%} of resampled searches")
-            evidence.append(f"joined in some way in {row['pair_stability']:.0%}")
+            evidence.append(f"in some form in {row['pair_stability']:.0%}")
         evidence += ["direction undetermined"] * bool(row["direction"])
         arrow = "->" if row["edge"] == "path" else "<->"
         lines.append(

@@ -11,7 +11,7 @@ from sem_core.estimate.engine import fit_covariances
 from sem_core.estimate.equivalence import equivalent_arrows
 from sem_core.estimate.fitted import FitOptions
 from sem_core.estimate.gates import gate
-from sem_core.estimate.search.edges import Rules, possible_edges
+from sem_core.estimate.search.edges import Rules, other_forms, possible_edges
 from sem_core.estimate.search.individual import extra_paths
 from sem_core.estimate.search.pool import Pool, key_of
 from sem_core.estimate.search.resampling import resampled_models
@@ -139,7 +139,6 @@ def _edge_rows(search: Search, proposed: Model, others: Sequence[Model]) -> Iter
         key_of(proposed),
         [key_of(model) for model in others],
     )
-    joined = [{frozenset(cell[1:]) for cell in cells} for cells in resampled]
     open_ = {("path", arrow.source, arrow.target) for arrow in equivalent_arrows(proposed).arrows}
     outcomes = {
         (True, True): "kept",
@@ -156,8 +155,11 @@ def _edge_rows(search: Search, proposed: Model, others: Sequence[Model]) -> Iter
             wald = search.pool.scores(proposed if cell in after else search.start).wald[cell]
             row["support"] = float(search.share(wald)) if np.isfinite(wald).any() else None
         if others:
+            forms = {cell, *(form.cell for form in other_forms(edge))}
             row["stability"] = np.mean([cell in cells for cells in resampled])
-            row["pair_stability"] = np.mean([frozenset(cell[1:]) in pairs for pairs in joined])
+            row["pair_stability"] = np.mean(
+                [bool((cells - (before - {cell})) & forms) for cells in resampled]
+            )
         yield row
 
 
