@@ -13,6 +13,7 @@ from sem_core.estimate.bootstrap.intervals import Bootstrap
 from sem_core.estimate.diagnostics.residuals import Scale, residuals
 from sem_core.estimate.effects import Effect, defined_of, effects_of
 from sem_core.estimate.fitted import Fit
+from sem_core.estimate.judged import Judged
 from sem_core.estimate.modification import candidates_of, modification_indices
 from sem_core.estimate.observations import Observations
 from sem_core.estimate.options import choose
@@ -22,26 +23,11 @@ from sem_core.model.ram import ram_of
 from sem_core.model.table import Parameter
 
 
-class Result:
+class Result(Judged):
     """One fitted model. Read ``status`` before any number."""
 
     def __init__(self, fit: Fit, data: Observations | None = None) -> None:
-        self._fit, self._data = fit, data
-
-    @property
-    def status(self) -> str:
-        """``ok``, or ``invalid`` if the estimates should not be interpreted."""
-        return "invalid" if self._fit.reasons else "ok"
-
-    @property
-    def reasons(self) -> list[str]:
-        """The gates that failed, such as ``inadmissible``; empty when the status is ``ok``."""
-        return list(self._fit.reasons)
-
-    @property
-    def notes(self) -> list[str]:
-        """The cause of each failed gate in words, and anything else worth knowing."""
-        return [finding.text for finding in self._fit.findings]
+        self._fit, self._data, self._findings = fit, data, fit.findings
 
     @cached_property
     def indices(self) -> dict[str, float]:

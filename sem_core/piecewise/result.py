@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from sem_core.estimate.fitted import Finding
+from sem_core.estimate.judged import Judged
 from sem_core.model.table import Parameter
 from sem_core.piecewise.fitted import Candidate, PiecewiseFit
 
@@ -19,26 +20,11 @@ _UNTESTED = ("family", "random")
 """Zero is the edge of these parameters' range or beyond it, so a z test would mislead."""
 
 
-class PiecewiseResult:
+class PiecewiseResult(Judged):
     """One fitted model. Read ``status`` before any number."""
 
     def __init__(self, fit: PiecewiseFit, about_data: Sequence[Finding] = ()) -> None:
-        self._fit, self._about_data = fit, tuple(about_data)
-
-    @property
-    def status(self) -> str:
-        """``ok``, or ``invalid`` if the estimates should not be interpreted."""
-        return "invalid" if self._fit.reasons else "ok"
-
-    @property
-    def reasons(self) -> list[str]:
-        """The gates that failed, such as ``not_converged``; empty when the status is ``ok``."""
-        return list(self._fit.reasons)
-
-    @property
-    def notes(self) -> list[str]:
-        """The cause of each failed gate in words, and anything else worth knowing."""
-        return [finding.text for finding in (*self._about_data, *self._fit.findings)]
+        self._fit, self._findings = fit, (*about_data, *fit.findings)
 
     @cached_property
     def indices(self) -> dict[str, float]:

@@ -1,0 +1,130 @@
+"""The docs' examples run, their links lead somewhere, and every key is documented."""
+
+import re
+import shlex
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from pydantic import BaseModel
+
+import sem_core
+from sem_core.model.syntax import parse_model
+from sem_core.study.settings.study import Settings
+from tests.support import ROOT, command, draw, oracle, write_study
+
+PAGES = sorted(
+    [
+        ROOT / "README.md",
+        *ROOT.glob("docs/*.md"),
+        *ROOT.glob("config/README.md"),
+        *ROOT.glob("config/examples/*/README.md"),
+    ]
+)
+
+
+def blocks(page, language):
+    """Each fenced block of this language, with the file name that follows the language, if any."""
+    return re.findall(rf"(?ms)^```{language}(?: (\S+))?\n(.*?)^```$", page.read_text())
+
+
+def test_the_first_study_runs_as_written(tmp_path):
+    page, folder = ROOT / "docs" / "first-study.md", tmp_path / "my-study"
+    start, *steps = (
+        shlex.split(line)[1:] for _, text in blocks(page, "sh") for line in text.splitlines()
+    )
+    assert command(*start, cwd=tmp_path).returncode == 0
+    files = dict(blocks(page, "text") + blocks(page, "yaml"))
+    write_study(folder)
+    header = files.pop("participants.tsv").splitlines()[0]
+    rows = (f"s{n:02}\t{'Control' if n % 2 else 'Patient'}\t{20 + n * 7 % 12}" for n in range(12))
+    for name, text in {**files, "participants.tsv": "\n".join([header, *rows])}.items():
+        (folder / name).write_text(text)
+    done = [command(*words, cwd=tmp_path) for words in steps]
+    assert [one.returncode for one in done] == [0] * 4, [one.stderr for one in done]
+    assert done[0].stdout.count("can be reversed") == 3
+    assert "B -> C is higher in Patient" in done[2].stdout
+
+
+def test_the_python_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    mediation = draw({"XM": 0.5, "MY": 0.5}, "XMY", 200)
+    items = draw({"AB": 0.8, "AC": 0.8, "AD": 0.8}, "ABCD", 300)
+    levels = np.array(["StronglyDisagree", "Disagree", "Agree", "StronglyAgree"])
+    ordinal = pd.DataFrame(
+        levels[np.digitize(items, [-1, 0, 1])], columns=["MBSA2", "MBSA7", "MBSA8", "MBSA9"]
+    )
+    schools = items.set_axis(["x1", "x2", "x3", "x4"], axis=1).assign(school=["a", "b"] * 150)
+    settings = {
+        'group="school"': {"data": schools, "model": "f =~ x1 + x2 + x3 + x4"},
+        "MBSA2": {"data": ordinal, "model": "f =~ " + " + ".join(ordinal)},
+    }
+    names = {"sem_core": sem_core, "klein": pd.DataFrame(oracle("lavaan_fox")["klein"])}
+    examples = [text for page in PAGES for _, text in blocks(page, "python")]
+    for text in examples:
+        names |= next(
+            (given for mark, given in settings.items() if mark in text), {"data": mediation}
+        )
+        exec(text, names)
+    assert len(examples) >= 5
+    assert (tmp_path / "mediation.svg").exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_the_yaml_examples_are_valid_settings(page):
+    for _, text in blocks(page, "yaml"):
+        given = yaml.safe_load(text)
+        images = "rois" in given or {"bold", "fmriprep"} & set(given.get("data", {}))
+        whole = {
+            "participants": {"file": "p"},
+            "models": {"m": "m"},
+            "group": {"compare": ["a", "b"]},
+        }
+        whole["data"] = {"bold" if images else "timeseries": "{subject}", "confounds": "{subject}"}
+        whole |= {"rois": {"spheres": {"A": [0, 0, 0]}, "radius": 8}} if images else {}
+        assert Settings.model_validate(whole | given).models
+
+
+def test_the_model_syntax_tables_parse():
+    rows = re.findall(r"(?m)^\| (`.*?`) \|", (ROOT / "docs" / "models.md").read_text())
+    lines = [
+        line for row in rows for line in re.findall("`(.*?)`", row) if re.search("->|<-|~", line)
+    ]
+    assert len(lines) > 15
+    assert all(parse_model(line).parameters for line in lines)
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_links_lead_somewhere():
+    broken = []
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            if not path.exists() or (anchor and anchor not in anchors(path)):
+                broken.append(f"{page.name}: {target}#{anchor}")
+    assert not broken
+
+
+def keys(annotation, seen):
+    if (
+        isinstance(annotation, type)
+        and issubclass(annotation, BaseModel)
+        and annotation not in seen
+    ):
+        seen.add(annotation)
+        for name, field in annotation.model_fields.items():
+            yield name
+            yield from keys(field.annotation, seen)
+    for argument in get_args(annotation):
+        yield from keys(argument, seen)
+
+
+def test_every_key_of_the_study_file_is_documented():
+    code = " ".join(re.findall("`(.*?)`", (ROOT / "config" / "README.md").read_text()))
+    assert set(keys(Settings, set())) <= set(re.findall(r"\w+", code))
