@@ -2,10 +2,10 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: demo test lint install
+.PHONY: demo test lint slurm install
 
 demo: install
-	$(BIN)/snakemake --cores $(CORES) --quiet rules host reason
+	$(BIN)/snakemake --cores $(CORES)
 
 test: install
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
@@ -15,6 +15,11 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+# Needs root and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
+slurm: install
+	tests/cluster/slurm.sh $(BIN)
 
 install: .venv/installed
 

@@ -6,10 +6,12 @@
 from snakemake.utils import min_version
 
 from sem_core.study import launch, layout
+from sem_core.study.resources import needs
 
 min_version("9.0")
 
 plan = launch.plan_for(workflow)
+progress = launch.progress_for(workflow, plan)
 
 
 workdir: plan.study.output
@@ -36,8 +38,12 @@ include: "workflow/rules/provenance.smk"
 
 
 onstart:
-    plan.start()
+    launch.start(plan)
 
 
 onsuccess:
-    launch.print_summary(plan)
+    launch.succeed(plan, progress)
+
+
+onerror:
+    launch.fail(progress)

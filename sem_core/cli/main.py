@@ -48,3 +48,8 @@ def main() -> None:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    except OSError as error:
+        from sem_core.study.job import refusal
+
+        print(refusal(error), file=sys.stderr)
+        sys.exit(1)

@@ -2,11 +2,14 @@
 
 import typer
 
-from sem_core.cli.arguments import Cores, StudyFile
+from sem_core.cli.arguments import Cores, OnSlurm, StudyFile
 
 
-def run(context: typer.Context, study: StudyFile, cores: Cores = "all") -> None:
+def run(
+    context: typer.Context, study: StudyFile, cores: Cores = "all", slurm: OnSlurm = False
+) -> None:
     """Run a study. Further options go to Snakemake."""
-    from sem_core.study.launch import run_workflow
+    from sem_core.study.launch import run_workflow, slurm_options
 
-    raise typer.Exit(run_workflow(study, cores, context.args))
+    options = [*(slurm_options() if slurm else ()), *context.args]
+    raise typer.Exit(run_workflow(study, cores, options))

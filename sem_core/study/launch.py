@@ -1,29 +1,35 @@
 """Where the package meets Snakemake: what the Snakefile calls, and how a command starts it."""
 
+import atexit
 import os
+import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from sem_core.errors import InputError
-from sem_core.study import layout
+from sem_core.study import layout, lock, store, tidy
+from sem_core.study.job import refusal
 from sem_core.study.keys import digest
 from sem_core.study.models import require_paths
 from sem_core.study.plan import Plan, make_plan
+from sem_core.study.progress import Progress
 from sem_core.study.settings.load import load_settings, validate
 from sem_core.study.settings.yaml_file import Document
-from sem_core.study.study import build_study
+from sem_core.study.study import Study, build_study
 from sem_core.tables.write import write_json
 
 _PACKAGE = Path(__file__).parents[1]
 ROOT = _PACKAGE / "_workflow" if (_PACKAGE / "_workflow").is_dir() else _PACKAGE.parent
 """The folder with the Snakefile: inside the package when installed, and beside it in a checkout."""
 DEMO = ROOT / "config" / "config.yaml"
+ENVIRONMENT = str(ROOT / "environment.yml")
+"""What every rule needs. Jobs use the Python that runs the workflow, so nothing deploys it."""
 
-_TALKATIVE = {"-n", "--dry-run", "--dryrun", "--verbose", "-p", "--printshellcmds"}
 _POINTER, _RECORDED = "fmri_sem_study", "fmri_sem_settings"
 """A command gives Snakemake a config that names the real study file, and perhaps holds settings to
 use in place of that file's."""
@@ -32,26 +38,52 @@ use in place of that file's."""
 def plan_for(workflow: Any) -> Plan:
     """The plan of the study that Snakemake was asked to run; the demo if none was named.
 
-    The study file is read here and not by Snakemake, which would merge the demo's keys into it
-    and read ids as numbers. A mistake ends the process with one message and status 2.
+    A mistake ends the process with one message and status 2.
     """
     with _one_message():
-        named = [Path(name) for name in workflow.overwrite_configfiles]
-        if len(named) > 1:
-            raise InputError("a study is one file, but several were given to --configfile")
-        file = Path(workflow.config.get(_POINTER) or (named[0] if named else DEMO))
-        if file.resolve() == DEMO.resolve():
-            from sem_core.study.demo import simulate_once
-
-            simulate_once(ROOT / "demo")
-        if _RECORDED in workflow.config:
-            settings = validate(workflow.config[_RECORDED], Document(None, {}), file)
-        else:
-            settings = load_settings(file, workflow.config_settings.config)
-        plan = make_plan(build_study(file.absolute(), settings))
+        if not workflow.is_main_process and lock.FOLDER in os.environ:  # on a cluster's node
+            lock.join(Path(os.environ[lock.FOLDER]))
+            return store.load(Path(os.environ[lock.FOLDER], layout.PLAN))
+        if workflow.deployment_settings.deployment_method:
+            cause = "jobs run in the environment that runs the workflow"
+            raise InputError(cause, "--software-deployment-method", "Leave it out.")
+        plan = make_plan(_study_for(workflow))
+        root, elsewhere = plan.study.output, workflow.overwrite_workdir
+        if elsewhere and Path.cwd() != root:
+            raise InputError("a study runs in its 'output' folder", "--directory", "Leave it out.")
+        if workflow.is_main_process and not workflow.output_settings.dryrun and lock.claim(root):
+            tidy.after_a_kill(root)
     if workflow.is_main_process and all(job.is_done for job in plan.results):
         print_summary(plan, sys.stderr)
     return plan
+
+
+def progress_for(workflow: Any, plan: Plan) -> Progress | None:
+    """Show progress in place of job logs. A cluster's nodes keep their full logs."""
+    if not workflow.is_main_process:
+        return None
+    return Progress.listen(plan.study.output, workflow.output_settings)
+
+
+def start(plan: Plan) -> None:
+    """Before the first job."""
+    with _one_message():
+        plan.start()
+
+
+def succeed(plan: Plan, progress: Progress) -> None:
+    """After the last job."""
+    progress.stop()
+    if all(job.is_done for job in plan.results):
+        tidy.prune(plan)
+    print_summary(plan)
+
+
+def fail(progress: Progress) -> None:
+    """Bad input ends in status 2, once Snakemake has cleared up."""
+    progress.stop()
+    if progress.blames_input:
+        atexit.register(os._exit, 2)
 
 
 def result_files(plan: Plan) -> Callable[[Any], list[str]]:
@@ -89,6 +121,16 @@ def run_workflow(file: Path, cores: str, options: Sequence[str] = ()) -> int:
     return _snakemake(file, _output(file, load_settings(file).output), {}, cores, options)
 
 
+def slurm_options() -> list[str]:
+    """Snakemake's options for the profile that comes with the package."""
+    if not find_spec("snakemake_executor_plugin_slurm"):
+        fix = "Install it: pip install snakemake-executor-plugin-slurm"
+        raise InputError("Snakemake's plugin for Slurm is missing", "--slurm", fix)
+    if not shutil.which("sbatch"):
+        raise InputError("there is no sbatch here", "--slurm", "Run this on a login node.")
+    return ["--profile", str(ROOT / "workflow" / "profiles" / "slurm")]
+
+
 def run_recorded(file: Path, settings: dict[str, Any], cores: str) -> int:
     """Run a study as its provenance records it, saying nothing unless that fails."""
     output, quiet = Path(settings["output"]), ["--quiet", "all"]
@@ -112,6 +154,26 @@ def run_search(file: Path, cores: str, options: Sequence[str] = ()) -> int:
     return status
 
 
+def _study_for(workflow: Any) -> Study:
+    """Read here and not by Snakemake, which would merge in the demo and read ids as numbers."""
+    named = [Path(name) for name in workflow.overwrite_configfiles]
+    if len(named) > 1:
+        raise InputError("a study is one file, but several were given to --configfile")
+    file = Path(workflow.config.get(_POINTER) or (named[0] if named else DEMO))
+    if file.resolve() == DEMO.resolve():
+        if _PACKAGE.parent != ROOT:
+            fix = "Name one with --configfile, or run: fmri-sem demo FOLDER"
+            raise InputError("no study was named", fix=fix)
+        from sem_core.study.demo import simulate_once
+
+        simulate_once(ROOT / "demo")
+    if _RECORDED in workflow.config:
+        settings = validate(workflow.config[_RECORDED], Document(None, {}), file)
+    else:
+        settings = load_settings(file, workflow.config_settings.config)
+    return build_study(file.absolute(), settings)
+
+
 @contextmanager
 def _one_message() -> Iterator[None]:
     try:
@@ -119,6 +181,9 @@ def _one_message() -> Iterator[None]:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr, flush=True)
         os._exit(2)  # Snakemake would wrap any exception, even SystemExit, in a report of its own
+    except OSError as error:
+        print(refusal(error), file=sys.stderr, flush=True)
+        os._exit(1)
 
 
 def _output(file: Path, location: str) -> Path:
@@ -141,8 +206,10 @@ def _snakemake(
     write_json(pointer, {_POINTER: str(file.absolute())} | config)
     command = [sys.executable, "-P", "-m", "snakemake", *targets]
     command += ["--snakefile", str(ROOT / "Snakefile"), "--configfile", str(pointer)]
-    if not _TALKATIVE.intersection(options):
-        command += ["--quiet", "rules", "host", "reason"]
-    return subprocess.run(
-        [*command, "--cores", cores, *options], stdout=stdout, check=False
-    ).returncode
+    command += ["--scheduler", "greedy"]  # the default starts a solver for every choice of jobs
+    if not {"--config", "-C"}.intersection(options):  # which may name another output folder
+        command += ["--directory", str(output)]  # or Snakemake's log goes to the current one
+    with subprocess.Popen([*command, "--cores", cores, *options], stdout=stdout) as process:
+        while True:
+            with suppress(KeyboardInterrupt):  # Snakemake hears it too, and cancels its jobs
+                return process.wait()

@@ -7,10 +7,11 @@ reason, a variant shares each job whose settings it does not change.
 """
 
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from sem_core.errors import InputError
 from sem_core.study import layout, store
 from sem_core.study.improve.rules import rules_of, searched_model
 from sem_core.study.keys import code_key, digest, stamp
@@ -31,6 +32,8 @@ class Job:
     """The results folder, which the other paths are relative to."""
     inputs: tuple[str, ...]
     output: str
+    stamps: Mapping[str, tuple[int, ...]] = field(default_factory=dict, compare=False)
+    """The user's files that it reads, as they were when the plan was made."""
 
     @property
     def folder(self) -> Path:
@@ -55,6 +58,13 @@ class Job:
         """Its working files from an earlier stage."""
         return [self.root / name for name in self.inputs if Path(name).parent.name == stage]
 
+    def require_unchanged(self, paths: Iterable[Path | str]) -> None:
+        """What was read from a changed file must not be kept under the old one's fingerprint."""
+        for path in paths:
+            if stamp(Path(path)) != self.stamps[str(path)]:
+                cause = "this file changed while the study was running"
+                raise InputError(cause, str(path), "Run the study again.")
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -63,6 +73,7 @@ class Plan:
     study: Study
     variants: Mapping[str, Study]
     jobs: dict[str, dict[str, Job]] = field(default_factory=dict)
+    code: str = field(default_factory=code_key)
 
     def __iter__(self) -> Iterator[Job]:
         return (job for jobs in self.jobs.values() for job in jobs.values())
@@ -87,12 +98,15 @@ class Plan:
     def start(self) -> None:
         """Hand the plan to the jobs, and remove the results that it outdates."""
         root = self.study.output
+        (root / layout.WORK).mkdir(parents=True, exist_ok=True)
+        (root / layout.PLAN).touch()  # marks the folder as ours, even if the next write fails
         store.save(root / layout.PLAN, self)
         outdated = [job for job in self.results if not (root / job.output).exists()]
-        doomed = [root / name for job in outdated for name in job.products]
-        for stage in layout.PRODUCTS:  # the marks of other settings, whose products are going
+        doomed: list[Path] = []
+        for stage in layout.PRODUCTS:  # first the marks of other settings, then their products
             marks = (root / layout.WORK / stage).glob("*")
             doomed += [p for p in marks if str(p.relative_to(root)) not in self.jobs.get(stage, ())]
+        doomed += [root / name for job in outdated for name in job.products]
         kept = {root / layout.variant_folder(name) for name in self.variants}
         doomed += [path for path in (root / layout.VARIANTS).glob("*") if path not in kept]
         for path in doomed:
@@ -120,8 +134,8 @@ def make_plan(study: Study) -> Plan:
         "report", shown, settings, study.model_texts, study.warnings, code_key("matplotlib")
     )
     written = [job for one in (main, *others) for job in (*one["extract"], *one["export"])]
-    stamps = [stamp(path) for one in (study, *plan.variants.values()) for path in one.shared_files]
-    add("provenance", [*written, report], stamps)
+    stamps = _stamps(path for one in (study, *plan.variants.values()) for path in one.shared_files)
+    _add(plan, "provenance", "", "all", (), [*written, report], [*stamps.values()], stamps)
     add("search", main["covariance"], study.models, settings.fit, settings.gates, settings.search)
     return plan
 
@@ -133,19 +147,26 @@ def _analysis(plan: Plan, variant: str, study: Study) -> dict[str, list[Job]]:
     holder: dict[tuple[str, str], Job] = {}
 
     def add(
-        stage: str, batch: str, members: Sequence[str], after: list[str], *depends: object
+        stage: str,
+        batch: str,
+        members: Sequence[str],
+        after: list[str],
+        *depends: object,
+        stamps: Mapping[str, tuple[int, ...]] | None = None,
     ) -> None:
         if members:
             earlier = [holder[name, subject] for name in after for subject in members]
         else:
             earlier = [job for name in after for job in jobs[name]]
-        job = _add(plan, stage, variant, batch, members, earlier, depends)
+        job = _add(plan, stage, variant, batch, members, earlier, depends, stamps)
         jobs.setdefault(stage, []).append(job)
         holder.update({(stage, subject): job for subject in members})
 
     size = _IMAGES_A_JOB if study.source.has_images else _SUBJECTS_A_JOB
     for batch, members in _batches(subjects, size).items():
-        add("extract", batch, members, [], study.extraction_keys(members))
+        own = (path for subject in members for scan in study.files[subject] for path in scan.paths)
+        stamps = _stamps([*study.source.shared_files, *own])
+        add("extract", batch, members, [], study.extraction_keys(members), stamps=stamps)
     regions = {name: model.observed for name, model in study.models.items()}
     declared = study.model_texts if settings.fit.estimator == "piecewise" else None
     models, missing = digest(study.models, declared), settings.fit.estimator == "fiml"
@@ -168,11 +189,16 @@ def _add(
     members: Sequence[str],
     after: Sequence[Job],
     depends: object,
+    stamps: Mapping[str, tuple[int, ...]] | None = None,
 ) -> Job:
     inputs = tuple(sorted({job.output for job in after}))
     output = layout.work_file(stage, batch, digest(code_key(), list(members), inputs, depends)[:16])
-    job = Job(stage, variant, tuple(members), plan.study.output, inputs, output)
+    job = Job(stage, variant, tuple(members), plan.study.output, inputs, output, stamps or {})
     return plan.jobs.setdefault(stage, {}).setdefault(output, job)
+
+
+def _stamps(paths: Iterable[Path]) -> dict[str, tuple[int, ...]]:
+    return {str(path): stamp(path) for path in paths}
 
 
 def _batches(subjects: list[str], size: int) -> dict[str, list[str]]:

@@ -77,7 +77,7 @@ def test_plain_snakemake_runs_a_users_study_and_never_serves_stale_results(tmp_p
     edit_study(study, group={"compare": ["Control", "Patient"]})
     second = snakemake(*arguments, cwd=tmp_path)
     assert "B -> C is lower in Control" in second.stdout
-    assert "rule fit:" not in second.stderr
+    assert "group: 1 of 1 done" in second.stderr and "fit:" not in second.stderr
 
 
 def test_a_mistake_gives_one_message_and_no_job(tmp_path):

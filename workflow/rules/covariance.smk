@@ -6,6 +6,13 @@ rule covariance:
         layout.work_file("covariance", "{batch}", "{key}"),
     log:
         "logs/covariance/{batch}.{key}.log",
+    group:
+        "subjects"
+    conda:
+        launch.ENVIRONMENT
+    threads: 1
+    resources:
+        **needs(plan, "covariance"),
     params:
         job=launch.job_command,
     shell:
@@ -25,6 +32,11 @@ for job in plan.jobs["export"].values():
             done=job.output,
         log:
             f"logs/{job.name}.log",
+        conda:
+            launch.ENVIRONMENT
+        threads: 1
+        resources:
+            **needs(plan, "export"),
         params:
             job=launch.job_command,
         shell:

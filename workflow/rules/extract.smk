@@ -6,6 +6,11 @@ rule extract:
         layout.work_file("extract", "{batch}", "{key}"),
     log:
         "logs/extract/{batch}.{key}.log",
+    conda:
+        launch.ENVIRONMENT
+    threads: 1
+    resources:
+        **needs(plan, "extract"),
     params:
         job=launch.job_command,
     shell:

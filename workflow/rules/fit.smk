@@ -6,6 +6,13 @@ rule fit:
         layout.work_file("fit", "{batch}", "{key}"),
     log:
         "logs/fit/{batch}.{key}.log",
+    group:
+        "subjects"
+    conda:
+        launch.ENVIRONMENT
+    threads: 1
+    resources:
+        **needs(plan, "fit"),
     params:
         job=launch.job_command,
     shell:

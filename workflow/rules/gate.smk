@@ -6,6 +6,13 @@ rule gate:
         layout.work_file("gate", "{batch}", "{key}"),
     log:
         "logs/gate/{batch}.{key}.log",
+    group:
+        "subjects"
+    conda:
+        launch.ENVIRONMENT
+    threads: 1
+    resources:
+        **needs(plan, "gate"),
     params:
         job=launch.job_command,
     shell:
@@ -25,6 +32,13 @@ for job in plan.jobs["tables"].values():
             done=job.output,
         log:
             f"logs/{job.name}.log",
+        group:
+            "tests"
+        conda:
+            launch.ENVIRONMENT
+        threads: 1
+        resources:
+            **needs(plan, "tables"),
         params:
             job=launch.job_command,
         shell:

@@ -11,6 +11,13 @@ for job in plan.jobs["group"].values():
             done=job.output,
         log:
             f"logs/{job.name}.log",
+        group:
+            "tests"
+        conda:
+            launch.ENVIRONMENT
+        threads: 1
+        resources:
+            **needs(plan, "group"),
         params:
             job=launch.job_command,
         shell:
@@ -30,6 +37,13 @@ for job in plan.jobs["variants"].values():
             done=job.output,
         log:
             f"logs/{job.name}.log",
+        group:
+            "summary"
+        conda:
+            launch.ENVIRONMENT
+        threads: 1
+        resources:
+            **needs(plan, "variants"),
         params:
             job=launch.job_command,
         shell:

@@ -11,6 +11,11 @@ for job in plan.jobs["diagnose"].values():
             done=job.output,
         log:
             f"logs/{job.name}.log",
+        conda:
+            launch.ENVIRONMENT
+        threads: 1
+        resources:
+            **needs(plan, "diagnose"),
         params:
             job=launch.job_command,
         shell:
@@ -26,7 +31,11 @@ rule search:
         done=plan.whole("search").output,
     log:
         "logs/search.log",
+    conda:
+        launch.ENVIRONMENT
     threads: 8
+    resources:
+        **needs(plan, "search"),
     params:
         job=launch.job_command,
     shell:

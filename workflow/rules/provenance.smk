@@ -11,6 +11,13 @@ for job in plan.jobs["provenance"].values():
             done=job.output,
         log:
             f"logs/{job.name}.log",
+        group:
+            "summary"
+        conda:
+            launch.ENVIRONMENT
+        threads: 1
+        resources:
+            **needs(plan, "provenance"),
         params:
             job=launch.job_command,
         shell:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from sem_core.study import layout, store
+from sem_core.study import layout, store, tidy
 from sem_core.study.keys import checksum
 from sem_core.study.plan import Job
 from sem_core.study.records import Extraction
@@ -20,7 +20,10 @@ def run(study: Study, job: Job) -> list[Extraction]:
         for subject in subjects:
             files = study.files[subject]
             checksums = {path: checksum_once(path) for scan in files for path in scan.paths}
-            yield Extraction(tuple(reader.recordings(subject, files)), checksums)
+            recordings = tuple(reader.recordings(subject, files))
+            job.require_unchanged([*checksums, *study.source.shared_files])
+            yield Extraction(recordings, checksums)
 
     keys = study.extraction_keys(job.subjects)
+    tidy.note_used(job, keys)
     return store.cached(Path(layout.CACHE, "extract"), keys, job.subjects, extract)

@@ -12,7 +12,7 @@ from sem_core.estimate.dependence import Series
 from sem_core.estimate.engine import fit_covariances
 from sem_core.estimate.fitted import Fit, FitOptions
 from sem_core.model.table import Model
-from sem_core.study import layout, store
+from sem_core.study import layout, store, tidy
 from sem_core.study.keys import code_key, digest
 from sem_core.study.plan import Job
 from sem_core.study.records import Case, Moments, Recording
@@ -33,6 +33,7 @@ def run(study: Study, job: Job) -> list[Case]:
     cases: list[Case] = list(store.each(job.reads("covariance")))
     settings = study.settings.fit
     piecewise = settings.estimator == "piecewise"
+    used: list[str] = []
     for name, model in study.models.items():
         tasks = {}
         for index, case in enumerate(cases):
@@ -48,6 +49,7 @@ def run(study: Study, job: Job) -> list[Case]:
         text = study.model_texts[name] if piecewise else ""
         shared = digest(code_key(), model, text, settings)
         keys = [digest(shared, task) for task in tasks.values()]
+        used += keys
         compute = partial(_fit, model, text, settings)
         fits = store.cached(Path(layout.CACHE, "fit"), keys, list(tasks.values()), compute)
         for index, fit in zip(tasks, fits, strict=True):
@@ -55,6 +57,7 @@ def run(study: Study, job: Job) -> list[Case]:
                 cases[index] = replace(cases[index], fault=fit)
             else:
                 cases[index] = replace(cases[index], fit=fit)
+    tidy.note_used(job, used)
     return cases
 
 

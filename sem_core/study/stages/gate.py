@@ -8,7 +8,7 @@ from typing import cast
 from sem_core.estimate.dependence import Series
 from sem_core.estimate.fitted import Fit
 from sem_core.estimate.gates import GateOptions, Verdict, gate
-from sem_core.study import layout, store
+from sem_core.study import layout, store, tidy
 from sem_core.study.keys import code_key, digest
 from sem_core.study.plan import Job
 from sem_core.study.records import Case
@@ -41,6 +41,7 @@ def run(study: Study, job: Job) -> list[Case]:
         return (gate(fit, runs, options, seed) for fit, runs, seed in missing)
 
     keys = [digest(code_key(), options, task) for task in tasks.values()]
+    tidy.note_used(job, keys)
     judged = store.cached(Path(layout.CACHE, "gate"), keys, list(tasks.values()), judge)
     for index, (fit, verdict) in zip(tasks, judged, strict=True):
         cases[index] = replace(cases[index], fit=fit, verdict=verdict)
