@@ -1,5 +1,6 @@
 """What a rule calls: ``python -m sem_core.study.job OUTPUT LOG``, in the results folder."""
 
+import gc
 import os
 import sys
 import time
@@ -45,6 +46,7 @@ def main(output: str, log: str) -> int:
     # Set before NumPy loads. Jobs are the unit of parallel work, and with one thread
     # every sum is taken in one order, so that results do not depend on the machine's cores.
     os.environ.update(dict.fromkeys(_LIBRARY_THREADS, "1"))
+    gc.set_threshold(50_000)  # imports and working files make many objects and few cycles
     try:
         with open(log, "w", encoding="utf-8") as file, redirect_stdout(file):
             return _logged(output)

@@ -67,7 +67,7 @@ def read_grid(
 
 def unguard(cell: str) -> str:
     """Take off the apostrophe that keeps a spreadsheet from reading text as a formula."""
-    return cell[1:] if re.match(r"'+[-=+@]", cell) else cell
+    return cell[1:] if cell.startswith("'") and re.match(r"'+[-=+@]", cell) else cell
 
 
 def _text_lines(

@@ -1,7 +1,6 @@
 """Tidy TSV, with ``n/a`` for missing values and a JSON sidecar that explains each column."""
 
 import csv
-import io
 import json
 import math
 import re
@@ -9,16 +8,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from sem_core.tables.files import write_text
+from sem_core.tables.files import replacing, write_text
+
+_FORMULA = re.compile(r"'*[-=+@]")
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Write rows under a header. Numbers keep 12 digits; text can never run as a formula."""
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, delimiter="\t", lineterminator="\n")
-    writer.writerow(map(_cell, columns))
-    writer.writerows(map(_cell, row) for row in rows)
-    write_text(path, buffer.getvalue())
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerow(map(_cell, columns))
+        writer.writerows(map(_cell, row) for row in rows)
 
 
 def write_described(
@@ -45,13 +45,15 @@ def _cell(value: Any) -> str:
     if isinstance(value, float):
         return "n/a" if math.isnan(value) else f"{value:.12g}"
     if isinstance(value, str):
-        return f"'{value}" if re.match(r"'*[-=+@]", value) else value or "n/a"
+        return f"'{value}" if _FORMULA.match(value) else value or "n/a"
     if isinstance(value, bool):
         return str(value).lower()
     return "n/a" if value is None else str(value)
 
 
 def _finite(content: Any) -> Any:
+    if isinstance(content, int | str):
+        return content
     if isinstance(content, Mapping):
         return {key: _finite(value) for key, value in content.items()}
     if isinstance(content, list | tuple):

@@ -40,7 +40,11 @@ def run(study: Study, job: Job) -> list[Case]:
             return ((fit, gate_series(cast(SeriesFit, fit), options)) for fit, _, _ in missing)
         return (gate(fit, runs, options, seed) for fit, runs, seed in missing)
 
-    keys = [digest(code_key(), options, task) for task in tasks.values()]
+    shared = {name: digest(code_key(), options, model) for name, model in study.models.items()}
+    keys = [
+        digest(shared[cases[index].model], vars(fit) | {"model": None}, runs, seed)
+        for index, (fit, runs, seed) in tasks.items()
+    ]
     tidy.note_used(job, keys)
     judged = store.cached(Path(layout.CACHE, "gate"), keys, list(tasks.values()), judge)
     for index, (fit, verdict) in zip(tasks, judged, strict=True):
