@@ -8,8 +8,6 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from xml.etree.ElementTree import ParseError
-from zipfile import BadZipFile
 
 from sem_core.errors import InputError
 from sem_core.tables.files import MAX_TEXT_BYTES, decode, plain_spaces, read_bytes
@@ -129,9 +127,11 @@ def _workbook_lines(content: bytes, path: Path) -> Iterable[tuple[int, list[str]
             raise InputError(cause, str(path), "Save the one you mean as a file of its own.")
         for line, cells in enumerate(used[0].iter_rows() if used else (), start=1):
             yield line, [_cell_text(cell.value, cell.number_format) for cell in cells]
-    except (BadZipFile, KeyError, OSError, ParseError) as error:
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl meets damage with errors of every type
         raise InputError(
-            f"cannot read it as a workbook ({error})", str(path), code="damaged_file"
+            f"cannot read it as a workbook ({error!r:.120})", str(path), code="damaged_file"
         ) from None
 
 
