@@ -11,7 +11,7 @@ from sem_core.arrays import Floats
 from sem_core.errors import InputError
 from sem_core.imaging.nifti import Grid
 from sem_core.imaging.regions import Sphere
-from sem_core.tables.files import write_text
+from sem_core.tables.files import replacing, write_text
 from sem_core.tables.write import write_table
 
 CENTRES = {
@@ -80,7 +80,8 @@ def simulate_once(folder: Path) -> None:
                 _image(_series(group, fault, rng), fault, rng).to_bytes(), 1, mtime=0
             )
             size = len(content) // 2 if fault == "truncated file" else len(content)
-            (folder / "bold" / f"{subject}_bold.nii.gz").write_bytes(content[:size])
+            with replacing(folder / "bold" / f"{subject}_bold.nii.gz") as scratch:
+                scratch.write_bytes(content[:size])
     write_table(table, ["participant_id", "group", "age", "planted_fault"], rows)
 
 

@@ -30,6 +30,7 @@ def run_job(plan: "Plan", job: "Job") -> None:
     """Run a stage on one batch, and save what it returns as the job's working file."""
     from sem_core.study import store
 
+    job.require_unchanged(job.stamps)
     with chdir(job.root):
         for path in Path(job.output).parent.glob("[!.]*"):  # what earlier settings left
             if str(path) not in plan.jobs[job.stage]:

@@ -1,16 +1,21 @@
 """Writing the result tables, and reading them back: later stages use just what the user sees."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sem_core.study.columns import diagnosis, group, shared
 from sem_core.study.study import Study
+from sem_core.tables.grid import unguard
 from sem_core.tables.records import read_records
 from sem_core.tables.write import write_described
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_TEXT = shared.TEXT | group.TEXT | diagnosis.TEXT
+_LARGE_BYTES = 2**20
 
 
 def slice_columns(study: Study) -> list[str]:
@@ -33,12 +38,36 @@ def read_result(path: Path) -> "pd.DataFrame":
     """A result table as a frame. Missing text is empty, and missing numbers are NaN."""
     import pandas as pd
 
+    if path.is_file() and path.stat().st_size > _LARGE_BYTES:
+        with suppress(ValueError):  # the table reader then says what is wrong, and where
+            return _read_large(path)
     table = read_records(path, ["model"], delimiter="\t")
     return pd.DataFrame(
         {
             name: pd.Series(["" if cell == "n/a" else cell for cell in cells], dtype=str)
-            if name in shared.TEXT | group.TEXT | diagnosis.TEXT
+            if name in _TEXT
             else table.numbers(name)
             for name, cells in table.columns.items()
         }
     )
+
+
+def _read_large(path: Path) -> "pd.DataFrame":
+    """A table just as we wrote it, without a string in memory for each of its millions of cells."""
+    import pandas as pd
+
+    names = pd.read_csv(path, sep="\t", nrows=0).columns
+    if names[0] != "model":
+        raise ValueError("another program has saved this table")
+    table = pd.read_csv(
+        path,
+        sep="\t",
+        dtype={name: object if name in _TEXT else float for name in names},
+        keep_default_na=False,
+        na_values={name: ["n/a"] for name in names if name not in _TEXT},
+    )
+    for name in _TEXT.intersection(names):
+        codes, cells = pd.factorize(table[name])
+        texts = ["" if cell == "n/a" else unguard(cell.strip()) for cell in cells]
+        table[name] = pd.Series(texts, dtype=str).take(codes).reset_index(drop=True)
+    return table

@@ -1,8 +1,11 @@
 """Tables: one row for every listed participant, and one for every path of every valid fit."""
 
-from collections.abc import Iterator
+import pickle
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from itertools import product
-from typing import Any
+from tempfile import TemporaryFile
+from typing import IO, Any
 
 import numpy as np
 
@@ -20,51 +23,70 @@ _RENAMED = {"rmsea.ci.lower": "rmsea_low", "rmsea.ci.upper": "rmsea_high"}
 _RENAMED |= {"fisher.c": "fisher_c", "fisher.df": "fisher_df", "fisher.pvalue": "fisher_p"}
 
 
+class _Shelf:
+    """Rows that arrive by batch and leave in the participants' order.
+
+    They wait on disk, since a model of 50 regions has thousands of effects a subject.
+    """
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file = file
+        self.places: dict[str, list[tuple[Row, int]]] = defaultdict(list)
+
+    def put(self, table: str, who: Row, rows: Iterable[Row]) -> None:
+        self.places[table].append((who, self.file.tell()))
+        plain = [{k: float(v) if isinstance(v, float) else v for k, v in r.items()} for r in rows]
+        pickle.dump(plain, self.file)
+
+    def rows(self, table: str, order: Callable[[Row], Any]) -> Iterator[Row]:
+        for who, place in sorted(self.places[table], key=lambda entry: order(entry[0])):
+            self.file.seek(place)
+            yield from (who | row for row in pickle.load(self.file))
+
+
 def run(study: Study, job: Job) -> None:
+    with TemporaryFile(dir=job.root / layout.WORK) as file:
+        _write(study, job, _Shelf(file))
+
+
+def _write(study: Study, job: Job, shelf: _Shelf) -> None:
     people = {participant.id: participant for participant in study.participants}
-    subjects: list[Row] = []
-    paths: list[Row] = []
-    effects: list[Row] = []
-    diagnostics: list[Row] = []
+    piecewise = study.settings.fit.estimator == "piecewise"
+    slices: dict[tuple[str, str, str], int] = {}
     for case in store.each(job.reads("gate")):
         recording = case.recording
+        slices.setdefault((case.model, recording.session, recording.condition), len(slices))
         who = {"model": case.model, "session": recording.session, "condition": recording.condition}
         who |= {"subject": recording.subject, "group": people[recording.subject].group}
-        subjects.append(who | _subject_row(study, case))
+        shelf.put(layout.SUBJECTS, who, [_subject_row(study, case)])
         if case.fit:
-            diagnostics += (who | row for row in _diagnostic_rows(case.fit))
+            shelf.put(layout.PATH_DIAGNOSTICS, who, _diagnostic_rows(case.fit))
         if case.fit and case.verdict:
-            paths += (who | row for row in _path_rows(case.fit))
-        if case.fit and case.verdict and study.settings.fit.estimator != "piecewise":
+            shelf.put(layout.PATHS, who, _path_rows(case.fit))
+        if case.fit and case.verdict and not piecewise:
             derived = (effect for effect in effects_of(case.fit) if effect.kind != "direct")
-            effects += (who | vars(effect) | {"effect": effect.kind} for effect in derived)
+            shelf.put(layout.EFFECTS, who, (vars(one) | {"effect": one.kind} for one in derived))
 
-    slices = dict.fromkeys((row["model"], row["session"], row["condition"]) for row in subjects)
     for analysis, person in product(slices, study.participants):
         if not person.compared:
             reason = "other_group" if person.group else "no_group"
-            who = dict(zip(shared.SLICE, analysis, strict=True)) | {
-                "subject": person.id,
-                "group": person.group,
-            }
-            subjects.append(who | {"status": "not_compared", "reasons": reason})
+            who = dict(zip(shared.SLICE, analysis, strict=True))
+            who |= {"subject": person.id, "group": person.group}
+            shelf.put(layout.SUBJECTS, who, [{"status": "not_compared", "reasons": reason}])
 
     position = {name: index for index, name in enumerate(people)}
-    order = {analysis: index for index, analysis in enumerate(slices)}
-    for rows in (subjects, paths, effects, diagnostics):
-        rows.sort(
-            key=lambda row: (
-                order[row["model"], row["session"], row["condition"]],
-                position[row["subject"]],
-            )
-        )
-    columns = fits.SUBJECTS | (
-        fits.PIECEWISE if study.settings.fit.estimator == "piecewise" else {}
-    )
-    write_result(layout.SUBJECTS, study, columns | study.source.quality_columns, subjects)
-    write_result(layout.PATHS, study, fits.PATHS, paths)
-    write_result(layout.EFFECTS, study, fits.EFFECTS, effects)
-    write_result(layout.PATH_DIAGNOSTICS, study, fits.PATH_DIAGNOSTICS, diagnostics)
+
+    def order(who: Row) -> tuple[int, int]:
+        return slices[who["model"], who["session"], who["condition"]], position[who["subject"]]
+
+    columns = fits.SUBJECTS | (fits.PIECEWISE if piecewise else {})
+    for table, described in {
+        layout.SUBJECTS: columns | study.source.quality_columns,
+        layout.PATHS: fits.PATHS,
+        layout.EFFECTS: fits.EFFECTS,
+        layout.PATH_DIAGNOSTICS: fits.PATH_DIAGNOSTICS,
+    }.items():
+        write_result(table, study, described, shelf.rows(table, order))
 
 
 def _subject_row(study: Study, case: Case) -> Row:
