@@ -1,13 +1,22 @@
 """The regions on the brain."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from runpy import run_path
+from typing import Any
 
-from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Patch
+from matplotlib.transforms import Affine2D
+
+from sem_core.report.figures import canvas
 
 _VIEWS = {"x": (1, 2), "y": (0, 2), "z": (0, 1)}  # the coordinates that each view shows
-_SMALLEST = 3.0
+_SMALLEST = 5.0
 
 
 def brain_figure(
@@ -18,32 +27,58 @@ def brain_figure(
     Centres and radii are in mm. The ``outline`` is the MNI template's, which nilearn ships; leave
     it out for regions in another space.
     """
-    key_rows = -(-len(centres) // 4)
-    height = 2.8 + 0.2 * key_rows
-    figure = Figure(figsize=(8, height))
+    labels = [f"{number}  {name}" for number, name in enumerate(centres, start=1)]
+    columns = max(1, min(5, int(7.6 / (max(map(canvas.inches, labels)) + 0.3))))
+    height = 2.8 + 0.2 * -(-len(centres) // columns)
+    figure = Figure(figsize=(canvas.WIDTH, height))
     panels = figure.subplots(1, 3, width_ratios=(1.2, 1, 1))
     figure.subplots_adjust(0.02, 1 - 2.7 / height, 0.98, 0.96, wspace=0.05)
-    discs: list[Patch] = []
     for axes, (direction, shown) in zip(panels, _VIEWS.items(), strict=True):
         if outline:
-            from nilearn.plotting.glass_brain import plot_brain_schematics
-
-            left, right, low, high = plot_brain_schematics(axes, direction, alpha=0.5)
-            axes.update_datalim([(left, low), (right, high)])
-        discs = []
+            _outline(axes, direction)
         for index, (name, centre) in enumerate(centres.items()):
-            place = centre[shown[0]], centre[shown[1]]
-            colour = colormaps["tab10"](index % 10)
-            disc = Circle(place, max(radii[name], _SMALLEST), fc=colour, alpha=0.6, zorder=100)
-            discs.append(axes.add_patch(disc))
-            axes.text(*place, str(index + 1), ha="center", va="center", size=7, zorder=101)
+            place, radius = (centre[shown[0]], centre[shown[1]]), max(radii[name], _SMALLEST)
+            axes.add_patch(Circle(place, radius, fc="#a9d6f2", ec=canvas.COLOURS[1], alpha=0.75))
+            axes.text(*place, str(index + 1), ha="center", va="center", size=7.5)
         for edge, side in zip((0.02, 0.98), "PA" if direction == "x" else "LR", strict=True):
             axes.text(edge, 0.98, side, transform=axes.transAxes, ha="center", va="top", size=8)
         axes.set_aspect("equal", adjustable="datalim")
         axes.autoscale_view()
         axes.axis("off")
-    labels = [f"{number}  {name}" for number, name in enumerate(centres, start=1)]
-    key = figure.legend(discs, labels, loc="lower center", ncols=4, frameon=False, fontsize=8)
+    blanks = [Patch(visible=False)] * len(labels)
+    options: dict[str, Any] = {"frameon": False, "handlelength": 0, "handletextpad": 0}
+    key = figure.legend(blanks, labels, loc="lower center", ncols=columns, **options)
     for text in key.get_texts():
         text.set_parse_math(False)
     return figure
+
+
+class _Collector:
+    """Stands in for axes, to which nilearn adds every stroke; one collection is far quicker."""
+
+    transData = Affine2D()
+
+    def __init__(self) -> None:
+        self.patches: list[Patch] = []
+        self.add_patch = self.patches.append
+
+    def get_facecolor(self) -> str:
+        return "white"
+
+
+def _outline(axes: Axes, direction: str) -> None:
+    left, right, low, high = _schematics()(strokes := _Collector(), direction)
+    paths = [one.get_transform().transform_path(one.get_path()) for one in strokes.patches]
+    widths = [0.6 * one.get_linewidth() for one in strokes.patches]
+    lines = PathCollection(paths, facecolors="none", edgecolors="#aab2bc", linewidths=widths)
+    axes.add_collection(lines, autolim=False).set_zorder(0)
+    axes.update_datalim([(left, low), (right, high)])
+
+
+@cache
+def _schematics() -> Callable[..., tuple[float, float, float, float]]:
+    """This one module of nilearn needs only matplotlib, while its package takes seconds to load."""
+    package = find_spec("nilearn")
+    assert package and package.origin
+    module = Path(package.origin).with_name("plotting") / "glass_brain.py"
+    return run_path(str(module))["plot_brain_schematics"]

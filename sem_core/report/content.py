@@ -1,35 +1,134 @@
-"""What a report is made from."""
+"""What a report is made from: the published tables, and the few facts that say how to read them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import pandas as pd
 
+from sem_core.estimate.equivalence import Equivalence
 from sem_core.model.table import Model
+from sem_core.model.terms import is_input
+
+Question = tuple[str, str]
+"""A contrast and its term."""
+VALID = ("included", "poor_fit")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One analysis's rows of each result table. A field has the name of its file."""
+
+    subjects: pd.DataFrame
+    paths: pd.DataFrame
+    path_diagnostics: pd.DataFrame
+    group_tests: pd.DataFrame
+    group_effects: pd.DataFrame
+    group_means: pd.DataFrame
+    group_omnibus: pd.DataFrame
+    group_left_out: pd.DataFrame
+    gating_counts: pd.DataFrame
+    gating_tests: pd.DataFrame
+    gating_conclusions: pd.DataFrame
+    model_fit: pd.DataFrame
+    model_pairs: pd.DataFrame
+    model_residuals: pd.DataFrame
+    model_modifications: pd.DataFrame
+    model_suggestions: pd.DataFrame
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """One model in one session and condition, with its rows of the result tables.
+    """One model in one session and condition.
 
     The difference between paired sessions or conditions has tests and means, but no subjects.
     """
 
-    title: str
+    keys: Mapping[str, str]
+    """The model's name, then the session and the condition if the study has them."""
+    folder: str
+    """Of its figures, within the folder of all figures."""
     model: Model
-    subjects: pd.DataFrame
-    paths: pd.DataFrame
-    tests: pd.DataFrame
-    """The rows of the study's first test."""
-    means: pd.DataFrame
-
-    def tests_of(self, sample: str, scale: str) -> pd.DataFrame:
-        return self.tests[(self.tests["sample"] == sample) & (self.tests["scale"] == scale)]
+    equivalence: Equivalence
+    rows: Rows
+    first_test: tuple[str, ...]
+    """The names that the study's first test goes by in the tables."""
+    parts: tuple[Mapping[str, str], ...] = ()
+    """Of a paired difference: the keys of the two analyses behind it."""
 
     @property
-    def questions(self) -> list[tuple[str, str]]:
+    def title(self) -> str:
+        return ", ".join(f"{key} {value}" for key, value in self.keys.items())
+
+    def leading(self, table: pd.DataFrame, **wanted: str) -> pd.DataFrame:
+        """A table's rows that are by the first test, and have the ``wanted`` values."""
+        return where(table[table["test"].isin(self.first_test)], **wanted)
+
+    def tests_of(self, sample: str, scale: str, question: Question) -> pd.DataFrame:
+        contrast, term = question
+        tests = self.rows.group_tests
+        return self.leading(tests, sample=sample, scale=scale, contrast=contrast, term=term)
+
+    @property
+    def questions(self) -> list[Question]:
         """Each contrast and term, with the primary ones first."""
-        rows = self.tests.sort_values("primary", ascending=False, kind="stable")
+        rows = self.rows.group_tests.sort_values("primary", ascending=False, kind="stable")
         return list(dict.fromkeys(zip(rows["contrast"], rows["term"], strict=True)))
+
+    @property
+    def valid(self) -> pd.DataFrame:
+        """The subjects with a valid fit."""
+        return self.rows.subjects[self.rows.subjects["status"].isin(VALID)]
+
+    @property
+    def marks(self) -> dict[tuple[str, str], str]:
+        """A dagger for each path that can be reversed, and a double one if it can be a covariance.
+
+        Time or the design settles the direction of a path from an input.
+        """
+        return {
+            (arrow.source, arrow.target): "†" * arrow.reversible + "‡" * arrow.as_covariance
+            for arrow in self.equivalence.arrows
+            if not is_input(arrow.source)
+        }
+
+
+@dataclass(frozen=True)
+class Gating:
+    """How fits were searched for and judged."""
+
+    starts: int
+    rate: float
+    """The share of true models that calibrated cut-offs reject."""
+    fixed: tuple[float, float] | None
+    """The cut-offs for SRMR and RMSEA, unless they are calibrated."""
+    piecewise: bool
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How the models' regions were sampled from images."""
+
+    records: pd.DataFrame
+    """A row for each subject, session, condition, run and region."""
+    centres: Mapping[str, tuple[float, float, float]]
+    radii: Mapping[str, float]
+    space: str
+    """As the files name it; empty if they do not."""
+
+    @property
+    def may_be_mni(self) -> bool:
+        return not self.space or "MNI" in self.space.upper()
+
+
+@dataclass(frozen=True)
+class Methods:
+    """Text for a paper, and what an audit needs beside it."""
+
+    paragraphs: Mapping[str, str]
+    """By heading."""
+    references: tuple[str, ...]
+    versions: Mapping[str, str]
+    model_texts: Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -38,9 +137,40 @@ class Content:
 
     title: str
     groups: tuple[str, ...]
+    covariates: tuple[str, ...]
     scale: str
     samples: tuple[str, str]
     """The primary one first."""
+    gating: Gating
     analyses: tuple[Analysis, ...]
     """The one with the primary rows first."""
+    variants: pd.DataFrame
+    """The rows of variant_tests.tsv; none if the study has no variants."""
+    sampling: Sampling | None
+    methods: Methods
     warnings: tuple[str, ...]
+
+    @property
+    def primary(self) -> Analysis:
+        return self.analyses[0]
+
+    def shown_sample(self, analysis: Analysis) -> str:
+        """The primary sample, unless nothing in it could be tested."""
+        tests = analysis.leading(analysis.rows.group_tests, scale=self.scale).dropna(subset="p")
+        return self.samples[0] if self.samples[0] in set(tests["sample"]) else "all"
+
+    def parts_of(self, analysis: Analysis) -> list[Analysis]:
+        """The analyses that hold its subjects: the two halves of a pair, or else itself."""
+        return [one for one in self.analyses if one.keys in analysis.parts] or [analysis]
+
+    def rivals_of(self, analysis: Analysis) -> list[Analysis]:
+        """Every model's analysis of the same session and condition, its own included."""
+        own = {"model": analysis.keys["model"]}
+        return [one for one in self.analyses if {**one.keys, **own} == analysis.keys]
+
+
+def where(table: pd.DataFrame, **wanted: str) -> pd.DataFrame:
+    """The rows that have these values."""
+    for column, value in wanted.items():
+        table = table[table[column] == value]
+    return table

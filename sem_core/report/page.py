@@ -1,27 +1,51 @@
 """The page: one HTML file that needs no network."""
 
 import base64
-import math
+import hashlib
+from collections.abc import Mapping
+from importlib.resources import files
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-import sem_core
 from sem_core.group.adjust import ALPHA
-from sem_core.report import figures, words
+from sem_core.report import cautions, commentary, robustness, subject_tables, tables, terms, words
 from sem_core.report.content import Content
+from sem_core.report.figures.canvas import Picture
 
 
-def render_page(content: Content) -> str:
-    """Every value that the template prints is escaped, so users' text stays text."""
+def render_page(content: Content, pictures: Mapping[str, Picture]) -> str:
+    """Users' text stays text: every value is escaped, and figures are images, which run nothing.
+
+    The page's own policy also bars any request, and any script but ours.
+    """
     templates = Environment(
-        loader=PackageLoader("sem_core.report"), autoescape=True, undefined=StrictUndefined
+        loader=PackageLoader("sem_core.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    templates.filters["number"] = lambda value, form=".3g": (
-        "n/a" if math.isnan(value) else format(value, form)
+    style, script = (
+        files("sem_core.report").joinpath("templates", name).read_text(encoding="utf-8")
+        for name in ("report.css", "report.js")
     )
-    templates.filters["image"] = lambda svg: (
-        "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+    templates.filters["base64"] = _base64
+    templates.globals.update(
+        content=content,
+        pictures=pictures,
+        alpha=ALPHA,
+        cautions=cautions,
+        commentary=commentary,
+        robustness=robustness,
+        subject_tables=subject_tables,
+        tables=tables,
+        terms=terms,
+        words=words,
     )
     return templates.get_template("report.html.j2").render(
-        content=content, words=words, figures=figures, alpha=ALPHA, version=sem_core.__version__
+        style=style, script=script, script_hash=_base64(hashlib.sha256(script.encode()).digest())
     )
+
+
+def _base64(data: bytes) -> str:
+    return base64.b64encode(data).decode()

@@ -4,11 +4,10 @@ import io
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 
-import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from sem_core.report.figures import COLOURS, STYLE
+from sem_core.report.figures.canvas import COLOURS, styled
 
 
 def power_plot(
@@ -19,7 +18,7 @@ def power_plot(
     image_format: str,
 ) -> bytes:
     """Power against subjects, with a curve for each number of volumes."""
-    with mpl.rc_context(STYLE):
+    with styled():
         figure = Figure(figsize=(6.5, 4))
         axes = figure.add_subplot(title=title, ylim=(0, 1.02))
         for (volumes, power), colour, marker in zip(curves.items(), cycle(COLOURS), cycle("os^Dv")):

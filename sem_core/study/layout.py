@@ -37,6 +37,7 @@ TIMESERIES = "timeseries"
 COVARIANCE = "covariance"
 REPORT = "report.html"
 SUMMARY = "summary.txt"
+FIGURES = "figures"
 PROVENANCE = "provenance.json"
 LOGS = "logs"
 WORK = "work"
@@ -70,7 +71,7 @@ PRODUCTS = {
         IDENTIFICATION,
     ],
     "variants": with_sidecar(VARIANT_TESTS),
-    "report": [REPORT, SUMMARY],
+    "report": [REPORT, SUMMARY, FIGURES],
     "provenance": [PROVENANCE, DESCRIPTION],
 }
 """What each of the stages that take in the whole study writes for the user."""
@@ -88,8 +89,17 @@ def variant_folder(variant: str) -> Path:
 
 def subject_file(folder: str, subject: str, suffix: str, **entities: str) -> Path:
     """``<folder>/<subject>/<subject>_ses-1_<suffix>``, with the entities that are not empty."""
-    named = [f"{key}-{file_name(value)}" for key, value in entities.items() if value]
-    return Path(folder, file_name(subject), "_".join([file_name(subject), *named, suffix]))
+    name = "_".join([file_name(subject), *_entities(**entities), suffix])
+    return Path(folder, file_name(subject), name)
+
+
+def figure_folder(model: str, session: str = "", condition: str = "") -> str:
+    """Where one analysis's figures go, within ``FIGURES``: ``model-motor_ses-1``."""
+    return "_".join(_entities(model=model, ses=session, cond=condition))
+
+
+def _entities(**entities: str) -> list[str]:
+    return [f"{key}-{file_name(value)}" for key, value in entities.items() if value]
 
 
 def file_name(text: str) -> str:

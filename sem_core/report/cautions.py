@@ -1,0 +1,184 @@
+"""What should temper an answer, in plain words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from sem_core.errors import count
+from sem_core.group.adjust import ALPHA
+from sem_core.report import robustness, terms
+from sem_core.report.content import Analysis, Content, where
+
+WEAK_INFLATION = 5.0
+"""A path whose error is widened more than this by the other parameters is barely determined."""
+_WEAK_SHARE, _MANY_FAIL, _HARSH = 0.1, 0.25, 0.1
+
+
+@dataclass(frozen=True)
+class Caution:
+    text: str
+    advice: str = ""
+    """What follows from it. The summary leaves this out."""
+
+
+def cautions(content: Content, analysis: Analysis) -> list[Caution]:
+    """Everything that bears on this analysis's answer, the gravest first."""
+    found = [*gating_cautions(content, analysis), *_fragile(content, analysis)]
+    for part in content.parts_of(analysis):
+        own = [*_harsh_cutoffs(content, part), *_weak_paths(part)]
+        found += _placed(own, part, analysis)
+    return [*found, *_measures(analysis), *_left_out(analysis), *_direction(content, analysis)]
+
+
+def gating_cautions(content: Content, analysis: Analysis) -> list[Caution]:
+    """The ways in which exclusions may have made the answer."""
+    found = [*_too_few(content, analysis), *_changed(content, analysis), *_unequal(analysis)]
+    for part in content.parts_of(analysis):
+        found += _placed([*_many_fail(content, part)], part, analysis)
+    return found
+
+
+def firmness(analysis: Analysis) -> pd.DataFrame:
+    """By source and target: how firmly the subjects' data determine each path."""
+    rows = analysis.rows.path_diagnostics
+    rows = rows.assign(weak=rows["se_inflation"] > WEAK_INFLATION)
+    return rows.groupby(["source", "target"], sort=False).agg(
+        median=("se_inflation", "median"),
+        largest=("se_inflation", "max"),
+        weak=("weak", "mean"),
+        spread=("spread", "max"),
+    )
+
+
+def _placed(found: list[Caution], part: Analysis, whole: Analysis) -> list[Caution]:
+    prefix = f"({part.title}) " * (part is not whole)
+    return [Caution(prefix + one.text, one.advice) for one in found]
+
+
+def _too_few(content: Content, analysis: Analysis) -> Iterator[Caution]:
+    gated, ungated = (
+        analysis.tests_of(sample, content.scale, analysis.questions[0])
+        for sample in ("gated", "all")
+    )
+    if gated["p"].notna().any() or not gated["note"].str.contains("too few").any():
+        return
+    counts = pd.concat(part.rows.gating_counts for part in content.parts_of(analysis))
+    lost = counts[(counts["reason"] != "any") & (counts["n"] > 0)].groupby("reason")["n"].sum()
+    lost = lost.sort_values(ascending=False, kind="stable")
+    why = ", ".join(f"{terms.reason(code)}: {n:.0f}" for code, n in lost[:3].items())
+    text = "Too few subjects passed every gate to be tested" + f" ({why})" * bool(why)
+    if ungated["p"].notna().any():
+        advice = "It includes subjects whom the model describes poorly, which can bias a path."
+        yield Caution(f"{text}. Read the ungated result, among all valid fits.", advice)
+    else:
+        yield Caution(f"{text}, and there is no ungated result either.")
+
+
+def _changed(content: Content, analysis: Analysis) -> Iterator[Caution]:
+    rows = analysis.leading(
+        analysis.rows.gating_conclusions,
+        effect="direct",
+        scale=content.scale,
+        contrast=analysis.questions[0][0],
+        differs="true",
+    )
+    if len(rows):
+        paths = dict.fromkeys(map(terms.arrow, rows["source"], rows["target"]))
+        yield Caution(
+            f"The conclusion for {terms.series(paths, 4)} depends on whether subjects who fit "
+            "poorly are left out.",
+            "Report both samples.",
+        )
+
+
+def _unequal(analysis: Analysis) -> Iterator[Caution]:
+    rows = where(analysis.rows.gating_tests, against="group")
+    for row in rows[rows["p"] < ALPHA].drop_duplicates(["group_a", "group_b"]).itertuples():
+        what = "were excluded" if row.excluded == "any" else "fitted poorly, of the valid fits"
+        yield Caution(
+            f"Exclusions are unequal: {terms.percent(row.mean_a)} of {row.group_a} and "
+            f"{terms.percent(row.mean_b)} of {row.group_b} {what} ({terms.p_is(row.p)}).",
+            "If the model suits one group less well, a connection that it lacks can show as a "
+            "difference in a neighbouring path.",
+        )
+
+
+def _many_fail(content: Content, analysis: Analysis) -> Iterator[Caution]:
+    valid = analysis.valid
+    poor = int((valid["status"] == "poor_fit").sum())
+    expected = 0 if content.gating.fixed else content.gating.rate
+    if poor > 2 and poor > max(_MANY_FAIL, 2 * expected) * len(valid):
+        text = f"{poor} of {len(valid)} valid fits ({terms.percent(poor / len(valid))}) failed "
+        if content.gating.fixed:
+            yield Caution(f"{text}the fixed cut-offs.", "Any who pass may not be typical.")
+        else:
+            yield Caution(
+                f"{text}the fit gate, where a true model would fail about {expected * 100:g}%.",
+                "The model probably lacks something, and any who pass may not be typical.",
+            )
+
+
+def _fragile(content: Content, analysis: Analysis) -> Iterator[Caution]:
+    own = [(analysis.keys["model"], robustness.across_models(content, analysis))]
+    if analysis is content.primary and len(content.variants):
+        own.append((content.variants["variant"].iloc[0], robustness.across_variants(content)))
+    for name, holdings in own:
+        if lost := [one for one in holdings if name in one.found_in and one.not_in]:
+            paths = terms.series(dict.fromkeys(one.path for one in lost), 4)
+            yield Caution(f"What was found for {paths} does not hold in every {lost[0].kind}.")
+
+
+def _harsh_cutoffs(content: Content, analysis: Analysis) -> Iterator[Caution]:
+    if content.gating.fixed and (rate := analysis.valid["false_rejection"].mean()) > _HARSH:
+        yield Caution(
+            f"Even a true model would fail the fixed cut-offs in {terms.percent(rate)} of "
+            "these subjects.",
+            "Calibrated cut-offs allow for the length and smoothness of each subject's series.",
+        )
+
+
+def _weak_paths(analysis: Analysis) -> Iterator[Caution]:
+    firm = firmness(analysis)
+    if weak := [terms.arrow(*path) for path in firm.index[firm["weak"] >= _WEAK_SHARE]]:
+        yield Caution(
+            f"In {_WEAK_SHARE:.0%} or more of subjects, the data barely determine "
+            f"{terms.series(weak, 4)}.",
+            "Other parameters can stand in for such a path, so its estimates are erratic "
+            "(empirical under-identification).",
+        )
+
+
+def _measures(analysis: Analysis) -> Iterator[Caution]:
+    rows = analysis.rows.gating_tests
+    rows = rows[(rows["against"] != "group") & (rows["p"] < ALPHA)].drop_duplicates("against")
+    for row in rows.itertuples():
+        yield Caution(
+            f"Exclusion goes with {terms.MEASURES.get(row.against, row.against)}: "
+            f"{row.mean_a:.3g} in those excluded{' for poor fit' * (row.excluded != 'any')}, "
+            f"and {row.mean_b:.3g} in those included ({terms.p_is(row.p)}).",
+            "Those who were included are not a random part of the sample.",
+        )
+
+
+def _left_out(analysis: Analysis) -> Iterator[Caution]:
+    for (tests, code), rows in analysis.rows.group_left_out.groupby(["left_out_of", "reason"]):
+        who = f"{count(len(rows), 'subject')} with a valid fit {'is' if len(rows) == 1 else 'are'}"
+        yield Caution(f"{who} left out of {tests}: {terms.reason(code)}.")
+
+
+def _direction(content: Content, analysis: Analysis) -> Iterator[Caution]:
+    tests = analysis.leading(
+        analysis.rows.group_tests, sample=content.samples[0], scale=content.scale
+    )
+    found, marks = tests[tests["p_adjusted"] < ALPHA], analysis.marks
+    paths = dict.fromkeys(zip(found["source"], found["target"], strict=True))
+    if open_ended := [path for path in paths if path in marks]:
+        signs = "".join(marks[path] for path in open_ended)
+        ways = ["reversed"] * ("†" in signs) + ["replaced by a shared cause"] * ("‡" in signs)
+        yield Caution(
+            "The data cannot confirm the direction of "
+            f"{terms.series((terms.arrow(*path) for path in open_ended), 4)}.",
+            f"A {'linear, normal ' * content.gating.piecewise}model fits just as well with "
+            f"{'that' if len(open_ended) == 1 else 'such an'} arrow {' or '.join(ways)}.",
+        )

@@ -1,0 +1,1 @@
+"""The report's figures. ``canvas`` holds what they share, and ``gallery`` says which are drawn."""

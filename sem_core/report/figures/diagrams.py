@@ -1,0 +1,118 @@
+"""Path diagrams: each group's mean paths, and each contrast's estimates, in one arrangement."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import cycle
+
+import pandas as pd
+
+from sem_core.group.adjust import ALPHA
+from sem_core.model.diagram import markup, plot
+from sem_core.model.diagram.layout import (
+    LABEL_SIZE,
+    LINE_HEIGHT,
+    Layout,
+    Style,
+    lay_out,
+    text_width,
+)
+from sem_core.model.table import Model, Parameter
+from sem_core.model.terms import is_input
+from sem_core.report import terms
+from sem_core.report.content import Analysis, Content, where
+from sem_core.report.figures import canvas
+
+_FAINT = "#a3abb5"
+_Styles = dict[tuple[str, str], Style]
+
+
+def diagrams(content: Content, analysis: Analysis) -> dict[str, canvas.Picture]:
+    """By name: ``group-1`` and so on, then ``contrast-1`` and so on."""
+    sample, drawn = content.shown_sample(analysis), {}
+    wanted = {"effect": "direct", "test": "student", "scale": content.scale}
+    means = where(analysis.rows.group_means, sample=sample, **wanted)
+    for index, (group, colour) in enumerate(zip(content.groups, cycle(canvas.COLOURS)), start=1):
+        own = where(means, group=group)
+        title = f"{group}{', change' * bool(analysis.parts)} (n = {own['n'].max():.0f})"
+        styles = _styles(own, "mean", means["mean"].abs().max(), colour, analysis.marks)
+        drawn[f"group-{index}"] = title, styles
+    for index, question in enumerate(analysis.questions, start=1):
+        own = analysis.tests_of(sample, content.scale, question)
+        largest = own["difference"].abs().max()
+        styles = _styles(own, "difference", largest, canvas.INK, analysis.marks, star=True)
+        drawn[f"contrast-{index}"] = terms.question_title(*question), styles
+
+    def roomiest(row: Parameter) -> Style:
+        labels = (styles[row.source, row.target].label for _, styles in drawn.values())
+        widest = max(labels, key=lambda one: text_width(one, LABEL_SIZE)) if row.is_path else ""
+        return Style(widest, 2.2 if row.is_path else 1.0, _FAINT, dashed=not row.is_path)
+
+    shared = lay_out(without_given_covariances(analysis.model), roomiest)
+    return {name: _picture(shared, title, styles) for name, (title, styles) in drawn.items()}
+
+
+def without_given_covariances(model: Model) -> Model:
+    """Lags, tasks and products covary by default, which says nothing and would hide the paths."""
+    rows = (
+        row
+        for row in model.parameters
+        if row.is_path or row.line or not (is_input(row.lhs) or is_input(row.rhs))
+    )
+    return replace(model, parameters=tuple(rows))
+
+
+def _styles(
+    rows: pd.DataFrame,
+    column: str,
+    largest: float,
+    colour: str,
+    marks: Mapping[tuple[str, str], str],
+    star: bool = False,
+) -> _Styles:
+    styles, digits = {}, terms.digits_for(largest, least=2)
+    for row in rows.itertuples():
+        path, value, found = (row.source, row.target), getattr(row, column), row.p_adjusted < ALPHA
+        known = math.isfinite(value)
+        label = terms.number(value, digits) * known + "*" * (star and found)
+        width = 1 + 2.6 * abs(value) / largest if known and largest and (found or not star) else 1
+        styles[path] = Style(
+            f"{label} {marks.get(path, '')}".strip(), width, colour if found else _FAINT
+        )
+    return styles
+
+
+def _picture(shared: Layout, title: str, styles: _Styles) -> canvas.Picture:
+    arrows = (
+        replace(arrow, style=styles[row.source, row.target])
+        if (row := arrow.parameter).is_path
+        else arrow
+        for arrow in shared.arrows
+    )
+    width = max(shared.width, text_width(title, LABEL_SIZE) + 20)
+    layout = _centred(replace(shared, arrows=tuple(arrows)), width)
+    figure = plot.figure(replace(layout, height=layout.height + LINE_HEIGHT))
+    place = (width / 2, layout.height + 2)
+    figure.axes[0].text(*place, title, size=LABEL_SIZE, ha="center", va="center")
+    files = {
+        "svg": markup.svg(layout, title).encode(),
+        "png": canvas.save(figure, "png"),
+        "dot": markup.dot(layout, title).encode(),
+    }
+    return canvas.Picture(files, width, title)
+
+
+def _centred(layout: Layout, width: float) -> Layout:
+    """The same shapes, in the middle of a wider page."""
+    shift = ((width - layout.width) / 2, 0)
+    arrows = (
+        replace(
+            one,
+            line=one.line + shift,
+            heads=tuple(head + shift for head in one.heads),
+            label_at=(one.label_at[0] + shift[0], one.label_at[1]),
+        )
+        for one in layout.arrows
+    )
+    nodes = (replace(node, x=node.x + shift[0]) for node in layout.nodes)
+    return Layout(width, layout.height, tuple(nodes), tuple(arrows))

@@ -1,0 +1,110 @@
+"""Each path's subjects, and forest plots of its effect."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from sem_core.group.adjust import ALPHA
+from sem_core.report import terms
+from sem_core.report.content import VALID, Analysis, Content, where
+from sem_core.report.figures import canvas
+
+_PANELS = 3
+
+
+def subjects(content: Content, analysis: Analysis) -> Figure:
+    """Each path's value in every subject with a valid fit, and each group's mean."""
+    values = analysis.rows.paths.merge(analysis.valid[["subject", "status"]])
+    column = "standardized" if content.scale == "standardized" else "estimate"
+    paths = [(path.source, path.target) for path in analysis.model.paths]
+    key = canvas.group_key(content.groups, (values["status"] == "poor_fit").any())
+    key["mean"] = Line2D([], [], marker="|", ls="none", color=canvas.INK, ms=10, mew=2)
+    title = f"Path coefficient ({terms.SCALES[content.scale]})"
+    figure, (axes,) = canvas.path_rows(paths, [title], 0.1 + 0.19 * len(content.groups), key)
+    wanted = {"effect": "direct", "test": "student", "scale": content.scale}
+    means = where(analysis.rows.group_means, sample=content.shown_sample(analysis), **wanted)
+    rng, lane = np.random.default_rng(0), 0.84 / len(content.groups)
+    for index, (group, shift) in enumerate(
+        zip(content.groups, _lanes(len(content.groups)), strict=True)
+    ):
+        for status in VALID:
+            own = where(values, group=group, status=status)
+            y = _places(own, paths) + shift + lane * rng.uniform(-0.32, 0.32, len(own))
+            style = canvas.swatch(index, status == "poor_fit")
+            canvas.cloud(axes, own[column], y, len(analysis.valid), style)
+        own = where(means, group=group)
+        y = _places(own, paths) + shift
+        axes.vlines(own["mean"], y - lane / 2, y + lane / 2, canvas.INK, lw=2, zorder=3)
+    return figure
+
+
+def forests(content: Content, analysis: Analysis) -> list[Figure]:
+    """Each question's estimates in both samples."""
+    rows = analysis.leading(analysis.rows.group_tests, scale=content.scale)
+    panels = {
+        _title(contrast, term, content.scale): where(rows, contrast=contrast, term=term)
+        for contrast, term in analysis.questions
+    }
+    names = {sample: terms.SAMPLES[sample] for sample in content.samples}
+    return _forests(panels, "sample", names, (canvas.INK, "#7f8a99"))
+
+
+def variants(content: Content) -> list[Figure]:
+    """Each variant's primary estimates. Those of another question or scale get their own panel."""
+    rows = content.variants
+    asked = rows.groupby(["contrast", "term", "scale"], sort=False)
+    panels = {_title(*question): own for question, own in asked}
+    names = {name: name for name in rows["variant"]}
+    return _forests(panels, "variant", names, (canvas.INK, *canvas.COLOURS[:-1]))
+
+
+def _title(contrast: str, term: str, scale: str) -> str:
+    return f"{terms.question_title(contrast, term)} ({terms.SCALES[scale]} paths)"
+
+
+def _forests(
+    panels: Mapping[str, pd.DataFrame], by: str, names: Mapping[str, str], colours: Sequence[str]
+) -> list[Figure]:
+    titles = [title for title, rows in panels.items() if rows["p"].notna().any()]
+    batches = (titles[start : start + _PANELS] for start in range(0, len(titles), _PANELS))
+    return [_forest({t: panels[t] for t in batch}, by, names, colours) for batch in batches]
+
+
+def _forest(
+    panels: Mapping[str, pd.DataFrame], by: str, names: Mapping[str, str], colours: Sequence[str]
+) -> Figure:
+    """A lane in each path's band for each value of the column ``by``."""
+    everything = pd.concat(panels.values())
+    paths = list(dict.fromkeys(zip(everything["source"], everything["target"], strict=True)))
+    tested = set(everything.dropna(subset="p")[by])
+    styles = [canvas.swatch(i, colour=colours[i % len(colours)]) for i in range(len(names))]
+    key: dict[str, Artist] = {
+        label + " (not tested)" * (name not in tested): Line2D([], [], **style)
+        for (name, label), style in zip(names.items(), styles, strict=True)
+    }
+    hollow = canvas.swatch(0, hollow=True, colour=canvas.GREY)
+    key[f"hollow: adjusted p ≥ {ALPHA:g}"] = Line2D([], [], **hollow)
+    figure, drawn = canvas.path_rows(paths, list(panels), 0.1 + 0.13 * len(names), key)
+    for axes, rows in zip(drawn, panels.values(), strict=True):
+        for name, style, shift in zip(names, styles, _lanes(len(names)), strict=True):
+            own = rows[rows[by] == name].dropna(subset="p")
+            y, found = _places(own, paths) + shift, (own["p_adjusted"] < ALPHA).to_numpy()
+            axes.hlines(y, own["ci_low"], own["ci_high"], style["mec"], lw=1.4)
+            axes.plot(own["difference"][found], y[found], **style, ms=5.5)
+            (others,) = axes.plot(own["difference"][~found], y[~found], **style, ms=5.5)
+            others.set_markerfacecolor("white")
+    return figure
+
+
+def _lanes(count: int) -> np.ndarray:
+    """The middles of equal lanes within a path's band."""
+    return 0.84 * ((np.arange(count) + 0.5) / count - 0.5)
+
+
+def _places(rows: pd.DataFrame, paths: Sequence[tuple[str, str]]) -> np.ndarray:
+    bands = {path: index for index, path in enumerate(paths)}
+    return np.array([bands[path] for path in zip(rows["source"], rows["target"], strict=True)])

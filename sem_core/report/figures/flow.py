@@ -1,0 +1,114 @@
+"""The flow of subjects, from the participants table to the tests."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyBboxPatch
+
+from sem_core.report import terms
+from sem_core.report.content import Analysis, Content, where
+from sem_core.report.figures import canvas
+
+_LINE, _PAD = 0.175, 0.08
+_MAIN, _SIDE = (0.1, 3.5), (4.1, 3.8)
+"""The left edge and the width of each column of boxes, in inches."""
+_SAMPLES = {"all": "Valid fit", "gated": "Passed every gate"}
+_STAGES = {
+    "not_compared": ("Not in a compared group", "In a compared group"),
+    "unusable": ("Unusable data", "Usable data"),
+    "invalid": ("Invalid fit", _SAMPLES["all"]),
+    "poor_fit": ("Poor fit", _SAMPLES["gated"]),
+}
+"""By the status of those who are lost: what they are called, and what the others are."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """A box of subjects who remain, or of those who are ``lost`` on the way to the next."""
+
+    title: str
+    n: int
+    lines: tuple[str, ...]
+    lost: bool = False
+
+
+def steps(content: Content, analysis: Analysis) -> list[Step]:
+    subjects, counts = analysis.rows.subjects, analysis.rows.gating_counts
+
+    def step(title: str, rows: pd.DataFrame, *causes: str, lost: bool = False) -> Step:
+        sizes = rows["group"].value_counts()
+        named = content.groups if set(sizes.index) <= set(content.groups) else sizes.index
+        split = ", ".join(f"{group or 'no group'}: {sizes.get(group, 0):,}" for group in named)
+        return Step(title, len(rows), (split, *causes), lost)
+
+    lacking = where(analysis.rows.group_left_out, left_out_of="all tests")["subject"]
+    found, left = [step("Listed", subjects)], subjects
+    for status, (loss, rest) in _STAGES.items():
+        gone, left = where(left, status=status), left[left["status"] != status]
+        if len(gone):
+            causes = where(counts, status=status).groupby("reason")["n"].sum()
+            lines = (f"· {terms.reason(r)}: {n:,.0f}" for r, n in causes.items() if r != "any")
+            found.append(step(loss, gone, *lines, lost=True))
+        if rest in _SAMPLES.values():
+            untested = int(left["subject"].isin(lacking).sum())
+            found.append(
+                step(
+                    rest,
+                    left,
+                    *[f"· not tested, lacking a covariate: {untested:,}"] * bool(untested),
+                )
+            )
+        elif len(gone):
+            found.append(step(rest, left))
+    return found
+
+
+def flow(content: Content, analysis: Analysis) -> Figure:
+    """Those who remain stand down the left, and those who are lost branch off to the right."""
+    figure = Figure()
+    axes = figure.add_axes((0, 0, 1, 1))
+    axes.axis("off")
+    middle, (first, *others) = _MAIN[0] + _MAIN[1] / 2, steps(content, analysis)
+    main = _box(axes, first, 0.05)
+    side, branch = 0.0, main
+    for step in others:
+        if step.lost:  # beside the gap between two boxes, and clear of the loss before
+            top = max(side + 0.1, main + 0.14 - _height(step) / 2, 0.05)
+            side, branch = _box(axes, step, top), top + _height(step) / 2
+            _arrow(axes, (middle, branch), (_SIDE[0], branch))
+        else:
+            top = max(main + 0.25, branch + 0.2)
+            _arrow(axes, (middle, main), (middle, top))
+            main = _box(axes, step, top, step.title == _SAMPLES[content.samples[0]])
+    height = max(main, side) + 0.05
+    figure.set_size_inches(canvas.WIDTH, height)
+    axes.set(xlim=(0, canvas.WIDTH), ylim=(height, 0))
+    return figure
+
+
+def _body(step: Step) -> list[str]:
+    return "\n".join(canvas.wrap(line, 46) for line in step.lines).split("\n")
+
+
+def _height(step: Step) -> float:
+    return (len(_body(step)) + 1) * _LINE + 2 * _PAD
+
+
+def _box(axes: Axes, step: Step, top: float, primary: bool = False) -> float:
+    """Returns its lower edge."""
+    (left, width), height = _SIDE if step.lost else _MAIN, _height(step)
+    fill = "white" if step.lost else "#dcebf5" if primary else canvas.PALE
+    shape = "round,pad=0,rounding_size=0.05"
+    axes.add_patch(FancyBboxPatch((left, top), width, height, shape, fc=fill, ec="#aab2bc", lw=0.8))
+    for index, line in enumerate([f"{step.title}: {step.n:,}", *_body(step)]):
+        y = top + _PAD + (index + 0.55) * _LINE
+        axes.text(left + 0.14, y, line, va="center", weight="normal" if index else "bold")
+    return top + height
+
+
+def _arrow(axes: Axes, start: tuple[float, float], end: tuple[float, float]) -> None:
+    across, down = end[0] - start[0], end[1] - start[1]
+    head = {"head_width": 0.06, "head_length": 0.08, "length_includes_head": True}
+    axes.arrow(*start, across, down, color=canvas.GREY, lw=0.7, **head)

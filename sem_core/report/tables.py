@@ -1,0 +1,182 @@
+"""The page's tables of tests: a few columns of a result table, in words and rounded numbers."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from sem_core.group.adjust import ALPHA
+from sem_core.report import terms
+from sem_core.report.content import Analysis, Content, Question, where
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    value: float | None = None
+    """What a number sorts by."""
+    strong: bool = False
+
+    @property
+    def key(self) -> str:
+        known = self.value is not None and math.isfinite(self.value)
+        return f"{self.value:.6g}" if known else ""
+
+
+@dataclass(frozen=True)
+class Table:
+    headers: tuple[str, ...]
+    rows: tuple[tuple[Cell, ...], ...]
+
+    def __bool__(self) -> bool:
+        return bool(self.rows)
+
+
+Column = Callable[[Any], Cell]
+
+
+def table(frame: pd.DataFrame, columns: Mapping[str, Column]) -> Table:
+    """A cell for each row and column. Columns with nothing in them are left out."""
+    records = list(frame.itertuples())
+    made = {header: [column(row) for row in records] for header, column in columns.items()}
+    kept = {h: cells for h, cells in made.items() if any(c.text not in ("", "n/a") for c in cells)}
+    return Table(tuple(kept), tuple(zip(*kept.values(), strict=True)))
+
+
+def text(name: str, spelling: Mapping[str, str] | None = None) -> Column:
+    return lambda row: Cell((spelling or {}).get(getattr(row, name), getattr(row, name)))
+
+
+def number(name: str, digits: int = 3) -> Column:
+    """A column that the study lacks is empty."""
+    return lambda row: Cell(terms.number(value := getattr(row, name, math.nan), digits), value)
+
+
+def share(name: str) -> Column:
+    return lambda row: Cell(terms.percent(value := getattr(row, name, math.nan)), value)
+
+
+def p_value(name: str, decides: bool = False) -> Column:
+    def cell(row: Any) -> Cell:
+        p = getattr(row, name, math.nan)
+        return Cell(terms.p_value(p), p, decides and p < ALPHA)
+
+    return cell
+
+
+def path(row: Any) -> Cell:
+    name = terms.arrow(row.source, row.target, getattr(row, "edge", "path"))
+    return Cell(name, strong=getattr(row, "p_adjusted", 1) < ALPHA)
+
+
+def tests(content: Content, analysis: Analysis, question: Question) -> Table:
+    """One question's tests in the sample that is shown, beside the other sample's verdict."""
+    samples = content.samples[:: 1 if content.shown_sample(analysis) == content.samples[0] else -1]
+    first, other = (analysis.tests_of(one, content.scale, question) for one in samples)
+    means = {
+        f"Mean in {first[f'group_{side}'].iloc[0]}": _mean(f"mean_{side}") for side in ("a", "b")
+    }
+    columns = {"Path": path, **means, **_inference(), "Hedges' g": number("hedges_g", 2)}
+    columns[f"Adjusted p, {terms.SAMPLES[samples[1]]}"] = p_value("beside", True)
+    rows = first.assign(beside=other["p_adjusted"].to_numpy())
+    return table(rows, columns | {"Note": text("note")})
+
+
+def every_test(analysis: Analysis) -> Table:
+    """On both scales, in both samples and by every test."""
+    rows = analysis.rows.group_tests
+    columns = {"Path": path, **_apart(rows), **_inference(), "Note": text("note")}
+    return table(rows, columns)
+
+
+def effects(content: Content, analysis: Analysis) -> Table:
+    rows = analysis.leading(analysis.rows.group_effects, scale=content.scale)
+    columns = {"Effect": text("effect"), "Of": path, **_apart(rows), **_inference()}
+    return table(rows, columns | {"Note": text("note")})
+
+
+def means(content: Content, analysis: Analysis) -> Table:
+    rows = where(analysis.rows.group_means, effect="direct", test="student", scale=content.scale)
+    columns = {"Path": path, "Group": text("group"), **_apart(rows), "n": number("n", 0)}
+    return table(rows, columns | _inference("mean") | {"Note": text("note")})
+
+
+def omnibus(content: Content, analysis: Analysis) -> Table:
+    rows = where(analysis.rows.group_omnibus, scale=content.scale)
+    return table(
+        rows,
+        {
+            "Paths": lambda row: path(row) if row.source else Cell("all at once"),
+            "Among": text("term"),
+            "Contrast": text("contrast"),
+            "Sample": text("sample", terms.SAMPLES),
+            "Test": text("test", {"anova": "Welch's analysis of variance"}),
+            "n": number("n", 0),
+            "Statistic": number("statistic", 2),
+            "p": p_value("p"),
+            "Adjusted p": p_value("p_adjusted", True),
+            "Note": text("note"),
+        },
+    )
+
+
+def across_models(content: Content, analysis: Analysis) -> Table:
+    """Each path's estimate and adjusted p in every model that has it."""
+    rivals, cells = content.rivals_of(analysis), {}
+    for column, rival in enumerate(rivals):
+        for question in rival.questions:
+            for row in rival.tests_of(content.samples[0], content.scale, question).itertuples():
+                found = "not tested"
+                if not math.isnan(row.p):
+                    found = f"{terms.estimate(row)[0]} ({terms.p_is(row.p_adjusted)})"
+                key = (terms.arrow(row.source, row.target), terms.question_title(*question))
+                cells[key, column] = Cell(found, row.difference, row.p_adjusted < ALPHA)
+    absent = Cell("not in the model", math.nan)
+    rows = (
+        (*map(Cell, key), *(cells.get((key, column), absent) for column in range(len(rivals))))
+        for key in dict.fromkeys(key for key, _ in cells)
+    )
+    return Table(("Path", "Question", *(one.keys["model"] for one in rivals)), tuple(rows))
+
+
+def variants(content: Content) -> Table:
+    rows = content.variants
+    columns = {"Path": path, "Variant": text("variant"), **_apart(rows)}
+    columns |= {"n": lambda row: Cell(terms.number(n := _size(row), 0), n)}
+    return table(rows, columns | _inference() | {"Note": text("note")})
+
+
+def _size(row: Any) -> float:
+    return row.n_a + (row.n_b if row.group_b else 0)
+
+
+def _mean(name: str) -> Column:
+    def cell(row: Any) -> Cell:
+        value = getattr(row, name)
+        return Cell(terms.number(value, terms.digits_for(row.mean_a, row.mean_b)), value)
+
+    return cell
+
+
+def _inference(name: str = "difference") -> dict[str, Column]:
+    return {
+        "Estimate" if name == "difference" else "Mean": lambda row: Cell(
+            terms.estimate(row, name)[0], getattr(row, name)
+        ),
+        "95% interval": lambda row: Cell(terms.estimate(row, name)[1], row.ci_low),
+        "p": p_value("p"),
+        "Adjusted p": p_value("p_adjusted", True),
+    }
+
+
+def _apart(rows: pd.DataFrame) -> dict[str, Column]:
+    """The columns that tell these rows apart."""
+    spellings = {"sample": terms.SAMPLES, "scale": terms.SCALES}
+    names = ("model", "session", "condition", "contrast", "term", "sample", "scale", "test")
+    return {
+        name.capitalize(): text(name, spellings.get(name))
+        for name in names
+        if name in rows and rows[name].nunique() > 1
+    }

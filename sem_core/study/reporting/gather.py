@@ -1,0 +1,85 @@
+"""The report's content, read from the results folder."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from pathlib import Path
+
+import pandas as pd
+
+from sem_core.estimate.equivalence import Arrow, Equivalence
+from sem_core.group.family import ROBUST
+from sem_core.imaging.bids import Name
+from sem_core.model.inputs import measured
+from sem_core.report.content import Analysis, Content, Gating, Rows, Sampling, where
+from sem_core.study import layout, store
+from sem_core.study.plan import Job
+from sem_core.study.quality import region_places, region_records
+from sem_core.study.records import Recording
+from sem_core.study.reporting.methods import methods
+from sem_core.study.results import read_result, slice_columns
+from sem_core.study.stages.gate import gate_options
+from sem_core.study.study import Study
+from sem_core.tables.files import read_text
+
+
+def gather(study: Study, job: Job) -> Content:
+    settings = study.settings
+    tables = {field.name: read_result(Path(f"{field.name}.tsv")) for field in fields(Rows)}
+    variants, sampling = read_result(Path(layout.VARIANT_TESTS)), _sampling(study, job)
+    gates, analyses = gate_options(settings), tuple(_analyses(study, tables))
+    return Content(
+        title=settings.title or study.file.stem,
+        groups=settings.group.compare,
+        covariates=settings.group.covariates,
+        scale=settings.group.scale,
+        samples=("gated", "all") if settings.group.primary.sample == "gated" else ("all", "gated"),
+        gating=Gating(
+            settings.fit.starts, gates.rate, gates.fixed, settings.fit.estimator == "piecewise"
+        ),
+        analyses=analyses,
+        variants=variants if settings.variants else variants[:0],
+        sampling=sampling,
+        methods=methods(study, Rows(**tables), analyses[0], sampling),
+        warnings=study.warnings,
+    )
+
+
+def _analyses(study: Study, tables: Mapping[str, pd.DataFrame]) -> Iterator[Analysis]:
+    group, paired = study.settings.group, study.settings.group.paired
+    first_test = tuple(ROBUST) if group.tests[0] in ROBUST else group.tests[:1]
+    identification = json.loads(read_text(Path(layout.IDENTIFICATION)))
+    leading = tables["group_tests"].sort_values("primary", ascending=False, kind="stable")
+    for keys in leading[slice_columns(study)].drop_duplicates().to_dict("records"):
+        rows = Rows(**{name: where(table, **keys) for name, table in tables.items()})
+        found = identification[keys["model"]]["equivalence"]
+        equivalence = Equivalence(tuple(Arrow(**one) for one in found["arrows"]), found["complete"])
+        named, parts = keys, []
+        if paired and rows.subjects.empty:
+            named = keys | {paired.column: "-minus-".join(paired.levels)}
+            parts = [keys | {paired.column: level} for level in paired.levels]
+        folder, model = layout.figure_folder(**named), study.models[keys["model"]]
+        yield Analysis(keys, folder, model, equivalence, rows, first_test, tuple(parts))
+
+
+def _sampling(study: Study, job: Job) -> Sampling | None:
+    """An atlas may define many regions that no model uses; they are not shown."""
+    if not study.source.has_images:
+        return None
+
+    def recordings() -> Iterator[Recording]:
+        return (one for each in store.each(job.reads("extract")) for one in each.recordings)
+
+    used = [name for model in study.models.values() for name in measured(model).observed]
+    records = [vars(one) for one in region_records(recordings()) if one.region in used]
+    if not records:
+        return None
+    places = [one for one in region_places(recordings()) if one.name in used]
+    scan = next(scan for scans in study.files.values() for scan in scans)
+    numbers = dict.fromkeys(("tr", "voxels", "coverage", "explained_variance"), float)
+    return Sampling(
+        pd.DataFrame(records).astype(numbers),
+        {place.name: place.centre for place in places},
+        {place.name: place.radius for place in places},
+        Name.parse(scan.path.parent, scan.path.name).entities.get("space", ""),
+    )

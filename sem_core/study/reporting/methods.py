@@ -1,0 +1,232 @@
+"""Methods text for a paper, from the study's settings and from what its tables say was done."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from sem_core.errors import count
+from sem_core.group.adjust import ALPHA
+from sem_core.model.inputs import inputs_of, measured
+from sem_core.model.ram import ram_of
+from sem_core.report.content import VALID, Analysis, Methods, Rows, Sampling, where
+from sem_core.report.references import cited_in
+from sem_core.report.terms import SCALES, STATUSES, percent, series
+from sem_core.study.improve.proposal import searched_origin
+from sem_core.study.reporting.data_methods import cleaning, data, spread
+from sem_core.study.settings.gates import FixedCutoffs
+from sem_core.study.settings.group import Group
+from sem_core.study.settings.study import Settings
+from sem_core.study.stages.provenance import versions
+from sem_core.study.study import Study
+
+_ESTIMATORS = {
+    "ml": "by maximum likelihood",
+    "gls": "by generalised least squares",
+    "uls": "by unweighted least squares",
+    "fiml": "by maximum likelihood, with full information where values were missing",
+    "piecewise": "piecewise, by maximum likelihood, with each region's declared distribution and "
+    "copulas for dependent errors (Douma and Shipley, 2023)",
+}
+_CALIBRATIONS = {
+    "residuals": "{draws} covariance matrices, drawn under the fitted model with the sampling "
+    "variance that the autocorrelations of the subject's residuals imply, and refitted",
+    "regions": "{draws} covariance matrices, drawn under the fitted model with the sampling "
+    "variance that the autocorrelations of the subject's regions imply, and refitted",
+    "independent": "{draws} Wishart covariance matrices, drawn under the fitted model at the given "
+    "sample size, and refitted",
+    "chi_square": "the χ² distribution alone, without a gate on SRMR, where values were missing",
+    "claims": "the model's independence claims, without simulation",
+}
+_TESTS = {
+    "welch": "Welch's t test (Welch, 1947)",
+    "ols": "least squares with HC2 standard errors (MacKinnon and White, 1985) and Satterthwaite "
+    "degrees of freedom",
+    "student": "least squares with one residual variance (Student's t test)",
+    "weighted": "a precision-weighted random-effects model, with the variance between subjects by "
+    "restricted maximum likelihood and Knapp-Hartung errors (Knapp and Hartung, 2003)",
+    "permutation": "permutation of a t statistic that allows for unequal variances (Freedman and "
+    "Lane, 1983)",
+}
+
+
+def methods(study: Study, rows: Rows, primary: Analysis, sampling: Sampling | None) -> Methods:
+    """``rows`` holds the whole tables."""
+    software, settings = versions(), study.settings
+    sentences = {
+        "Data": data(study, rows.subjects, sampling),
+        "Denoising": cleaning(study, software),
+        "Models": _models(study),
+        "Estimation": _estimation(settings, rows.subjects),
+        "Gates": _gates(settings, rows.subjects, primary),
+        "Group tests": _tests(settings, rows, primary),
+        "Software": [
+            f"The analysis ran in fmri-sem {software['fmri-sem']}, with Python "
+            f"{software['python']}, NumPy {software['numpy']}, SciPy {software['scipy']} and "
+            f"Snakemake {software['snakemake']} (Mölder et al., 2021)."
+        ],
+    }
+    paragraphs = {title: text for title, own in sentences.items() if (text := " ".join(own))}
+    return Methods(paragraphs, cited_in(paragraphs.values()), software, study.model_texts)
+
+
+def _models(study: Study) -> Iterator[str]:
+    yield (
+        "Paths between regions were estimated by structural equation modelling (McIntosh and "
+        "Gonzalez-Lima, 1994)."
+    )
+    for name, model in study.models.items():
+        regions = measured(model).observed
+        parts = [f"{count(len(regions), 'region')} ({', '.join(regions)})"]
+        for noun, names in (("latent variable", model.latent), ("input", inputs_of(model))):
+            parts += [f"{count(len(names), noun)} ({', '.join(names)})"] * bool(names)
+        parts.append(count(len(model.paths), "path"))
+        linear = study.settings.fit.estimator != "piecewise"
+        df = f", leaving {count(ram_of(model).df, 'degree')} of freedom" * linear
+        yield f"The model '{name}' had {series(parts)}{df}."
+        if inputs_of(model):
+            yield "Its inputs (lagged series, task responses or products) covaried freely."
+        if origin := searched_origin(study.model_texts[name]):
+            yield (
+                f"It was not specified in advance, but proposed by a search {origin}; its fit to "
+                "the subjects searched on is therefore no test of it."
+            )
+
+
+def _estimation(settings: Settings, subjects: pd.DataFrame) -> Iterator[str]:
+    fit, piecewise = settings.fit, settings.fit.estimator == "piecewise"
+    annealed = ", each refined by simulated annealing" * (fit.search == "annealing")
+    where_needed = " wherever a likelihood could have several maxima" * piecewise
+    yield (
+        f"Each subject was fitted separately, {_ESTIMATORS[fit.estimator]}, from {fit.starts} "
+        f"starting points{annealed}{where_needed} (seed {fit.seed})."
+    )
+    sizes = subjects["n_effective"].dropna()
+    if not isinstance(fit.sample_size, str):
+        yield f"The sample size was set to {fit.sample_size:g} for every subject."
+    elif fit.sample_size == "volumes":
+        yield "The sample size was the number of volumes, with no allowance for autocorrelation."
+    elif len(sizes) and settings.data.covariance:
+        yield f"The sample size was that given with each matrix: {spread(sizes)}."
+    elif len(sizes):
+        yield (
+            "To allow for autocorrelation, the sample size was the effective number of volumes "
+            f"(Bartlett, 1946): {spread(sizes)}."
+        )
+        complete = " in subjects without missing values" * (fit.estimator == "fiml")
+        yield f"Each path's standard error allowed for its own series' autocorrelation{complete}."
+
+
+def _gates(settings: Settings, subjects: pd.DataFrame, primary: Analysis) -> Iterator[str]:
+    gates, piecewise = settings.gates, settings.fit.estimator == "piecewise"
+    yield (
+        "A fit was valid if it converged, was identified, and was reached by at least two starts "
+        "with the same paths wherever several were needed."
+        if piecewise
+        else "A fit was valid if it converged, was reached by at least two starts with the same "
+        "paths, and was identified, admissible and stable."
+    )
+    valid = subjects[subjects["status"].isin(VALID)]
+    if (valid["df"] == 0).any():
+        yield "A model without degrees of freedom has no test of fit, and was not gated on fit."
+    if len(valid := valid[valid["df"] != 0]):
+        rmsea = "the root mean square error of approximation (RMSEA; Browne and Cudeck, 1992)"
+        srmr = "the standardised root mean square residual (SRMR) and " * (not piecewise)
+        yield f"Fit was judged by {srmr}{rmsea}{', from the likelihood ratio' * piecewise}."
+        if isinstance(cutoffs := gates.cutoffs, FixedCutoffs):
+            limit = f"{cutoffs.srmr:g} and " * (not piecewise)
+            yield f"The cut-offs were fixed at {limit}{cutoffs.rmsea:g}."
+            if len(rates := valid["false_rejection"].dropna()):
+                yield f"A true model would fail them in about {percent(rates.mean())} of fits."
+        else:
+            yield (
+                "Cut-offs were calibrated for each subject, so that a true model would be "
+                f"rejected {gates.false_rejection * 100:g}% of the time."
+            )
+        if used := [
+            text for name, text in _CALIBRATIONS.items() if name in set(valid["calibration"])
+        ]:
+            yield f"That rate rested on {'; or on '.join(used).format(draws=gates.draws)}."
+        if piecewise and valid["chisq"].isna().any():
+            yield (
+                "Subjects without a likelihood ratio were judged by Fisher's C of the "
+                f"m-separation test, at {gates.false_rejection * 100:g}%."
+            )
+    if len(own := primary.rows.subjects):
+        counts = own["status"].value_counts()
+        outcomes = series(
+            f"{text} ({counts[code]})" for code, text in STATUSES.items() if code in counts
+        )
+        yield f"In the primary analysis, the outcomes were: {outcomes}."
+
+
+def _tests(settings: Settings, rows: Rows, primary: Analysis) -> Iterator[str]:
+    group, tests = settings.group, rows.group_tests
+    leading = where(tests, primary="true")
+    sample = {"gated": "who passed every gate", "all": "with a valid fit"}
+    other = sample["all" if group.primary.sample == "gated" else "gated"]
+    yield (
+        f"The primary analysis ({primary.title}) tested "
+        f"{_contrast(group, group.primary_contrast)}, "
+        f"on {SCALES[group.scale]} path coefficients, among subjects "
+        f"{sample[group.primary.sample]}, by {_TESTS[leading['test'].iloc[0]]}."
+    )
+    if leading["p"].isna().all():
+        yield f"It could not be carried out: {leading['note'].iloc[0]}."
+    if group.covariates:
+        names = series(group.covariates, 99)
+        yield f"We adjusted for {names}; any subject who lacked a value was left out."
+    yield f"Secondary analyses used the other scale, and subjects {other}."
+    if further := [
+        _contrast(group, one) for one in group.contrasts if one != group.primary_contrast
+    ]:
+        yield f"They also tested {series(further)}."
+    if further := [
+        _TESTS[name] for name in tests["test"].unique() if name not in set(leading["test"])
+    ]:
+        yield f"Further tests were by {'; '.join(further)}."
+    yield from _adjustment(group)
+    if len(rows.group_effects):
+        kinds = series(rows.group_effects["effect"].unique())
+        yield f"Derived effects ({kinds}) were tested in the same way, each kind as its own family."
+    if rows.group_omnibus["p"].notna().any():
+        yield "An omnibus test took the sum of all paths' squared z scores, by permutation."
+        within = f" within levels of {group.permutation.within}" * bool(group.permutation.within)
+        flips = ", or as many sign flips for a mean change" * bool(group.paired)
+        yield (
+            f"There were {group.permutations:,} permutations{within}{flips} "
+            f"(seed {group.permutation.seed})."
+        )
+    if settings.variants:
+        yield f"The analysis was repeated in these variants: {series(settings.variants, 99)}."
+
+
+def _contrast(group: Group, kind: str) -> str:
+    pairs = "each pair of " * (len(group.compare) > 2) + series(group.compare, 99)
+    change = ""
+    if group.paired:
+        change = (
+            f"change within subjects ({group.paired.column} {' minus '.join(group.paired.levels)})"
+        )
+    return {
+        "groups": f"the difference between {pairs}",
+        "slope": f"the slope on {series(group.predictors, 99)}",
+        "change": f"the mean {change}",
+        "interaction": f"the difference between {pairs} in the {change}",
+    }[kind]
+
+
+def _adjustment(group: Group) -> Iterator[str]:
+    yield f"Tests were two-sided, at the {ALPHA:.0%} level; intervals were not adjusted."
+    permuted = "permutation" in group.tests
+    if permuted:
+        yield (
+            "Permutation p-values were adjusted across paths by step-down max-T (Westfall and "
+            "Young, 1993), and by Bonferroni's method across any several pairs or predictors."
+        )
+    if len(group.tests) > permuted:
+        method = {
+            "fdr": "for the false discovery rate (Benjamini and Hochberg, 1995)",
+            "holm": "for the family-wise error rate (Holm, 1979)",
+        }[group.adjust]
+        which = "Other" if permuted else "The"
+        yield f"{which} p-values were adjusted {method}, across all paths and terms of a contrast."

@@ -1,0 +1,171 @@
+"""What the report says of studies that differ from the usual one."""
+
+import re
+from dataclasses import replace
+from importlib.metadata import version
+from itertools import pairwise
+from typing import get_args
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sem_core.imaging.confounds import Strategy
+from sem_core.model.syntax import parse_model
+from sem_core.report import commentary, subject_tables, terms, words
+from sem_core.report.cautions import cautions
+from sem_core.report.figures import canvas, effects, fits
+from sem_core.report.figures.diagrams import without_given_covariances
+from sem_core.report.references import REFERENCES
+from sem_core.study.reporting.data_methods import STRATEGIES
+from tests.imaging.lab import CENTRES, image_study, motion, put
+from tests.report.pages import content_of, methods_of, text_of
+from tests.support import CHAIN, ROOT, draw, run_stages, table, write_study
+
+
+def said(content):
+    return " ".join(one.text for one in cautions(content, content.primary))
+
+
+def test_with_too_few_subjects_the_ungated_result_is_pointed_to(tmp_path):
+    content = content_of(write_study(tmp_path, gates={"cutoffs": {"srmr": 1e-6, "rmsea": 1e-6}}))
+    (answer,) = words.answers(content, content.primary)
+    assert answer.headline == "Too few subjects passed the gates to test any path."
+    assert "B → C is higher in Patient" in answer.other_sample
+    summary = words.summary_text(content)
+    assert "SRMR over its cut-off: 12" in summary and "Read the ungated result" in summary
+    assert "It could not be carried out: too few subjects" in methods_of(content)
+
+
+def test_fixed_cutoffs_come_with_how_often_a_true_model_fails_them(tmp_path):
+    gates = {"cutoffs": {"srmr": 0.05, "rmsea": 0.05}}
+    content = content_of(write_study(tmp_path, 6, 80, gates=gates))
+    rate = f"{table(tmp_path / 'results' / 'subjects.tsv')['false_rejection'].mean():.0%}"
+    assert f"would fail them in {rate} of" in commentary.fit(content, content.primary)
+    assert f"Even a true model would fail the fixed cut-offs in {rate}" in said(content)
+    content = content_of(write_study(tmp_path, 6, 80, gates=gates | {"draws": 0}))
+    assert "was not estimated" in commentary.fit(content, content.primary)
+    assert "true model" not in methods_of(content) + said(content)
+
+
+def test_a_study_in_which_nobody_is_usable_still_has_a_page(tmp_path):
+    study = write_study(tmp_path, 4, 3)
+    text = text_of(run_stages(study, until="report"))
+    assert "No path could be tested." in text and "no ungated result either" in text
+    assert "too little data: 4" in text and not re.search(r"\bnan\b", text)
+
+
+def test_a_saturated_model_is_never_said_to_fit(tmp_path):
+    study = write_study(tmp_path, 4)
+    (tmp_path / "model.txt").write_text("A -> B\nB -> C\nA -> C\n")
+    content = content_of(study)
+    assert "its fit cannot be tested" in commentary.fit(content, content.primary)
+    assert fits.cutoffs(content, content.primary) is None and "SRMR" not in methods_of(content)
+
+
+def test_a_loop_with_weak_instruments_is_called_barely_determined(tmp_path):
+    study = write_study(tmp_path, 6)
+    (tmp_path / "model.txt").write_text("A -> B\nD -> C\nB -> C\nC -> B\n")
+    assert "barely determine" not in said(content_of(study))
+    for number in range(6):
+        series = draw({"AB": 0.05, "DC": 0.05, "BC": 0.3, "CB": 0.3}, "ABCD", 500, number)
+        series.to_csv(tmp_path / "series" / f"s0{number}.tsv", sep="\t", index=False)
+    assert re.search("barely determine [^.]*B → C and C → B", said(content_of(study)))
+
+
+def test_a_path_that_everyone_has_is_suggested(tmp_path):
+    study = write_study(tmp_path, 10)
+    (tmp_path / "model.txt").write_text("A -> B\nB -> C\nD <-> D\n")
+    first = commentary.suggestions(content_of(study).primary)[0]
+    assert first.startswith("A path from C to D would improve the fit in 100% of subjects")
+
+
+def test_a_piecewise_study_says_which_gates_applied(tmp_path):
+    content = content_of(write_study(tmp_path, 4, fit={"estimator": "piecewise"}))
+    analysis = content.primary
+    assert "likelihood ratio, judged 4 subjects." in commentary.piecewise_gates(analysis)
+    assert "SRMR" not in methods_of(content) and "Douma" in " ".join(content.methods.references)
+    assert "SRMR" not in subject_tables.subjects(content, analysis).headers
+    assert [axes.get_ylabel() for axes in fits.cutoffs(content, analysis).axes] == ["RMSEA"]
+
+    subjects = analysis.rows.subjects.assign(chisq=np.nan, rmsea=np.nan, rmsea_cutoff=np.nan)
+    analysis = replace(analysis, rows=replace(analysis.rows, subjects=subjects))
+    assert "Fisher's C judged 4 subjects" in commentary.piecewise_gates(analysis)
+    assert fits.cutoffs(content, analysis) is None
+
+
+def test_images_give_places_and_quality_and_the_methods_follow_the_cleaning(tmp_path):
+    for seed in range(2):
+        put(tmp_path / f"s0{seed}.tsv", motion(seed))
+    denoise = {"strategy": "motion6", "high_pass": 0.02, "censor_fd": 0.4, "drop_initial": 2}
+    study = image_study(tmp_path, {"confounds": "{subject}.tsv", "tr": 2}, denoise=denoise)
+    (tmp_path / "model.txt").write_text("A -> B\nB -> C\n")
+    content = content_of(study)
+    assert list(content.sampling.centres) == ["A", "B", "C"]
+    assert content.sampling.centres["A"] == pytest.approx(CENTRES["A"], abs=1.5)
+    assert not replace(content.sampling, space="T1w").may_be_mni
+    headers = subject_tables.subjects(content, content.primary).headers
+    assert {"Motion (mm)", "Lowest coverage", "Share kept"} <= set(headers)
+    text = methods_of(content)
+    steps = ["radius 4 mm", "first 2 volumes", "over 0.4 mm", "high-pass 0.02 Hz", "six motion"]
+    assert [text.index(step) for step in steps] == sorted(text.index(step) for step in steps)
+    assert f"nilearn {version('nilearn')}" in text
+    assert "trend" not in text and "eigenvariate" not in text
+    cited = {work.split()[0] for work in content.methods.references}
+    assert "Power" in cited and not {"Holm", "Esteban", "Knapp"} & cited
+
+
+def test_every_strategy_has_words_and_every_citation_a_reference():
+    assert set(STRATEGIES) == set(get_args(Strategy))
+    files = (ROOT / "sem_core" / "study" / "reporting").glob("*.py")
+    source = re.sub(r'"\s+f?"', "", " ".join(path.read_text() for path in files))
+    assert set(re.findall(r"(?:\(|; )([A-Z][^();]*, \d{4})\)", source)) == set(REFERENCES)
+
+
+def test_the_covariances_of_inputs_are_drawn_only_if_the_user_wrote_them():
+    lags = "".join(f"lag({name}) -> {name}\n" for name in "ABCD")
+    model = parse_model(f"{CHAIN}{lags}lag(A) <-> lag(B)\nA <-> D")
+
+    def covariances(model):
+        return [row.name for row in model.parameters if not (row.is_path or row.is_variance)]
+
+    assert len(covariances(model)) == 7
+    assert covariances(without_given_covariances(model)) == ["lag(A) <-> lag(B)", "A <-> D"]
+
+
+def test_long_names_stay_inside_their_figures_and_clear_of_each_other(tmp_path):
+    names = [f"Left posterior superior temporal sulcus (WM {number})" for number in range(15)]
+    study = write_study(tmp_path, 4, fit={"starts": 2}, gates={"draws": 99})
+    paths = dict.fromkeys(pairwise(names), 0.4)
+    for number in range(4):
+        series = draw(paths, names, 150, number)
+        series.to_csv(tmp_path / "series" / f"s0{number}.tsv", sep="\t", index=False)
+    (tmp_path / "model.txt").write_text("\n".join(f'"{a}" -> "{b}"' for a, b in paths))
+    content = content_of(study)
+    with canvas.styled():
+        for figure in (effects.subjects(content, content.primary), fits.residuals(content.primary)):
+            boxes = [text.get_window_extent() for text in figure.axes[0].texts]
+            assert len(boxes) >= 14 and all(box.x0 >= 0 for box in boxes)
+            assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+            assert figure.axes[0].get_window_extent().width / figure.dpi > 2
+
+
+@given(st.floats(0.001, 0.06))
+def test_a_p_value_is_never_rounded_across_the_level(p):
+    assert (float(terms.p_value(p)) < 0.05) == (p < 0.05)
+
+
+@pytest.mark.parametrize(
+    ("spelt", "expected"),
+    [
+        (terms.p_value(0.049996), "0.0499"),
+        (terms.p_is(1e-20), "p < 0.001"),
+        (terms.percent(0.004), "< 1%"),
+        (terms.percent(0.999), "> 99%"),
+        (terms.number(0.000123, terms.digits_for(0.000123, np.nan)), "0.00012"),
+        (terms.series("ABCDE", 3), "A, B and 3 more"),
+    ],
+)
+def test_rounding_keeps_the_meaning(spelt, expected):
+    assert spelt == expected
