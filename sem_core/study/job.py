@@ -54,6 +54,8 @@ def main(output: str, log: str) -> int:
     except OSError as error:
         print(refusal(error), file=sys.stderr)
         return 1
+    except KeyboardInterrupt:
+        return 130
 
 
 def failure_in(log: Path) -> str:

@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -121,16 +122,6 @@ def run_workflow(file: Path, cores: str, options: Sequence[str] = ()) -> int:
     return _snakemake(file, _output(file, load_settings(file).output), {}, cores, options)
 
 
-def slurm_options() -> list[str]:
-    """Snakemake's options for the profile that comes with the package."""
-    if not find_spec("snakemake_executor_plugin_slurm"):
-        fix = "Install it: pip install snakemake-executor-plugin-slurm"
-        raise InputError("Snakemake's plugin for Slurm is missing", "--slurm", fix)
-    if not shutil.which("sbatch"):
-        raise InputError("there is no sbatch here", "--slurm", "Run this on a login node.")
-    return ["--profile", str(ROOT / "workflow" / "profiles" / "slurm")]
-
-
 def run_recorded(file: Path, settings: dict[str, Any], cores: str) -> int:
     """Run a study as its provenance records it, saying nothing unless that fails."""
     output, quiet = Path(settings["output"]), ["--quiet", "all"]
@@ -186,6 +177,19 @@ def _one_message() -> Iterator[None]:
         os._exit(1)
 
 
+def _slurm_options() -> list[str]:
+    """Snakemake's options for the profile that comes with the package."""
+    if not find_spec("snakemake_executor_plugin_slurm"):
+        fix = "Install it: pip install snakemake-executor-plugin-slurm"
+        raise InputError("Snakemake's plugin for Slurm is missing", "--slurm", fix)
+    if shlex.quote(sys.executable) != sys.executable:  # Snakemake hands it to a shell as it is
+        cause = "Slurm jobs cannot start from a path with spaces or signs"
+        raise InputError(cause, sys.executable, "Install fmri-sem in a plainly named folder.")
+    if not shutil.which("sbatch"):
+        raise InputError("there is no sbatch here", "--slurm", "Run this on a login node.")
+    return ["--profile", str(ROOT / "workflow" / "profiles" / "slurm")]
+
+
 def _output(file: Path, location: str) -> Path:
     return (file.absolute().parent / Path(location).expanduser()).resolve()
 
@@ -201,6 +205,8 @@ def _snakemake(
 ) -> int:
     if cores != "all" and not (cores.isdecimal() and int(cores) > 0):
         raise InputError(f"expected a positive whole number or 'all', not '{cores}'", "--cores")
+    if "--slurm" in options:
+        options = [*_slurm_options(), *(word for word in options if word != "--slurm")]
     layout.check_output_folder(output, [])
     pointer = output / ".snakemake" / f"study-{digest(file.absolute())[:8]}.json"
     write_json(pointer, {_POINTER: str(file.absolute())} | config)

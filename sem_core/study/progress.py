@@ -27,6 +27,7 @@ class Progress(logging.Handler):
     def __init__(self, root: Path, brief: bool) -> None:
         super().__init__()
         self.root, self.brief, self.running = root, brief, False
+        self.interrupted = False
         self.stage_of: dict[int, str] = {}
         self.total: Counter[str] = Counter()
         self.done: Counter[str] = Counter()
@@ -58,8 +59,14 @@ class Progress(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         event, fields, text = _event(record), vars(record), str(record.msg)
-        if event in ("job_error", "group_error"):
-            self._failed(fields.get("job_error_info") or [fields], fields)
+        if text.startswith("Terminating processes on user request"):
+            self.interrupted = True
+            self._say("Stopping. The next run goes on from here.")
+        elif self.interrupted and "error" in event:
+            return
+        elif event in ("job_error", "group_error"):
+            if not fields.get("indent"):  # which marks each member of a group that has failed
+                self._failed(fields.get("job_error_info") or [fields], fields.get("aux_logs", []))
         elif not self.replaces(record):
             return
         elif event == "run_info" and "stats" in fields:
@@ -71,9 +78,7 @@ class Progress(logging.Handler):
         elif record.levelno >= logging.WARNING:
             if not any(words in text for words in _IMPLIED):
                 self._say(text)
-        elif text.startswith(
-            ("Nothing to be done", "Trying to restart", "Terminating", "Will exit")
-        ):
+        elif text.startswith(("Nothing to be done", "Trying to restart", "Will exit")):
             self._say(text)
 
     def stop(self) -> None:
@@ -120,15 +125,14 @@ class Progress(logging.Handler):
                 f"{minutes:3}:{seconds:02} {self.done.total() / self.total.total():4.0%} {state}"
             )
 
-    def _failed(self, jobs: list[dict[str, Any]], event: dict[str, Any]) -> None:
+    def _failed(self, jobs: list[dict[str, Any]], more_logs: list[str]) -> None:
         logs = [self.root / name for job in jobs for name in job["log"]]
         if not (found := [text for log in logs if (text := failure_in(log))]):
             rules = ", ".join(dict.fromkeys(job["rule_name"] for job in jobs))
-            places = [*event.get("aux_logs", ()), *map(str, logs)]
-            found = [
-                f"A job ({rules}) ended without a message: it was killed, or ran out of memory, "
-                f"time or disk space. {event['msg'] or ''}\nLogs: {', '.join(places)}"
-            ]
+            cause = "it was killed, or ran out of memory, time or disk space"
+            lines = [f"A job ({rules}) ended without a message: {cause}."]
+            lines += [job["rule_msg"] for job in jobs if job["rule_msg"]]  # a cluster's account
+            found = ["\n".join([*lines, f"Logs: {', '.join(map(str, [*logs, *more_logs]))}"])]
         for text in found:
             if text not in self.failures:
                 self.failures.append(text)

@@ -41,6 +41,7 @@ TaskPlugin=task/none
 MpiDefault=none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
+MinJobAge=900
 SchedulerParameters=batch_sched_delay=0
 SlurmdParameters=config_overrides
 NodeName=localhost CPUs=4 RealMemory=8000
@@ -52,21 +53,31 @@ munged --key-file munge.key --socket "$PWD/munge.socket" --pid-file "$PWD/munge.
   --log-file "$PWD/munge.log" --seed-file "$PWD/munge.seed"
 slurmctld
 slurmd
-trap 'echo "Failed: $BASH_COMMAND"; tail slurm*.log; find demo -path "*slurm_logs*.log" -exec tail {} +' ERR
+trap 'echo "Failed: $BASH_COMMAND"; tail slurm*.log; find . -path "*slurm_logs*.log" -exec tail {} +' ERR
 for _ in $(seq 30); do
   [ "$(sinfo --noheader --format %t)" = idle ] && break
   sleep 1
 done
 
-"$bin/fmri-sem" demo demo >/dev/null
-mv demo/results local
-"$bin/fmri-sem" run demo/study.yaml --slurm --slurm-no-account --slurm-status-command squeue \
+demo='a demo; $x'
+"$bin/fmri-sem" demo "$demo" >/dev/null
+mv "$demo/results" local
+
+# The first job is cancelled, as if for want of memory, and must come back asking for more.
+(until [ -n "$(squeue --noheader --states RUNNING)" ]; do sleep 0.5; done && scancel 1) &
+"$bin/fmri-sem" run "$demo/study.yaml" --slurm --slurm-status-command squeue \
   --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2
 
 tables() { (cd "$1" && find . -name '*.tsv' -print0 | sort -z | xargs -0 sha256sum); }
 test -s local/group_tests.tsv
-diff <(tables local) <(tables demo/results)
+diff <(tables local) <(tables "$demo/results")
 completed=$(grep -c JobState=COMPLETED jobs.txt)
-test "$completed" -eq "$(wc -l <jobs.txt)"
-test "$(grep -c TimeLimit=UNLIMITED jobs.txt)" -eq 0
+test "$(wc -l <jobs.txt)" -eq $((completed + 1))
+
+jobs=$(squeue --noheader --states all --sort i --format '%k %m %l')
+echo "$jobs"
+read -r name memory _ <<<"$jobs"
+again=$(grep "^$name " <<<"$jobs" | tail -n 1 | cut -d ' ' -f 2)
+test "$(numfmt --from iec "$again")" -eq $((2 * $(numfmt --from iec "$memory")))
+test "$(grep -c UNLIMITED <<<"$jobs")" -eq 0
 echo "$completed Slurm jobs gave the same $(tables local | wc -l) tables as the local run."
