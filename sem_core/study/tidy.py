@@ -8,6 +8,7 @@ from sem_core.errors import InputError
 from sem_core.study import layout, store
 from sem_core.study.plan import Job, Plan
 
+_WRITE_FOLDERS = ("export", "report", "search")
 _SPARE = 3
 """Unused entries may come back with an earlier setting, so they stay until they are this many times
 the used ones."""
@@ -25,7 +26,7 @@ def after_a_kill(root: Path) -> None:
         scratch = [path for folder in ours for path in folder.rglob(".*.partial")]
         for path in (*scratch, *root.glob(".*.partial")):
             path.unlink(missing_ok=True)
-        for folder in (root / layout.WORK / "export", root / layout.WORK / "search", *notes):
+        for folder in (*(root / layout.WORK / stage for stage in _WRITE_FOLDERS), *notes):
             shutil.rmtree(folder, ignore_errors=True)
 
 
