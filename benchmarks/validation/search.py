@@ -78,16 +78,14 @@ def netsim(folder: Path) -> bool:
         for target, source in np.argwhere(files[0]["Gref"])
         if source != target
     }
-    links, empty = (
-        set(map(frozenset, truth)),
-        parse_model("\n".join(f"n{i} <-> n{i}" for i in range(15))),
-    )
-    rows = []
+    links, rows = set(map(frozenset, truth)), []
     for seed in range(10):
-        half = np.random.default_rng(seed).permutation(len(files))[: len(files) // 2]
-        edges = loose_edges(
-            final_model(pool_of(np.array([files[i]["X_np"].T for i in half])), empty)
-        )
+        rng = np.random.default_rng(seed)
+        half = rng.permutation(len(files))[: len(files) // 2]
+        order = rng.permutation(15)  # the true arrows follow the nodes' order, as ties would
+        empty = parse_model("\n".join(f"n{i} <-> n{i}" for i in order))
+        series = np.array([files[i]["X_np"][order].T for i in half])
+        edges = loose_edges(final_model(pool_of(series), empty))
         hits = [edge for edge in edges if {edge.lhs, edge.rhs} in links]
         right = sum(edge.is_path and (edge.source, edge.target) in truth for edge in hits)
         rows.append(

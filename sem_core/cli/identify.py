@@ -35,7 +35,7 @@ def identify(
     if not as_json:
         print(*found.lines(), sep="\n")
         if added := [row.name for row in parsed.parameters if not row.line and not row.is_variance]:
-            print(f"Added by lavaan's defaults: {', '.join(added)}.")
+            print(f"Added by default: {', '.join(added)}.")
         if equivalence:
             print(
                 "\nWithout changing the fit, alone or together with others:",

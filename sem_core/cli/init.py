@@ -14,13 +14,11 @@ def init(folder: Annotated[Path, typer.Argument(help="The folder for the new stu
     from sem_core.tables.files import write_text
 
     templates = sorted((ROOT / "config" / "template").iterdir())
-    for path in (folder / template.name for template in templates):
-        if path.exists() or folder.is_file():
-            raise InputError(
-                "this exists already, and was left alone",
-                str(path if path.exists() else folder),
-                "Name another folder.",
-            )
+    blocking = [path for path in (folder, *folder.parents) if path.is_file()]
+    for path in (*blocking, *(folder / template.name for template in templates)):
+        if path.exists():
+            cause = "this exists already, and was left alone"
+            raise InputError(cause, str(path), "Name another folder.")
     for template in templates:
         write_text(folder / template.name, template.read_text(encoding="utf-8"))
     print(f"Wrote {', '.join(template.name for template in templates)} in {folder}.")

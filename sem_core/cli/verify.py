@@ -29,10 +29,8 @@ def verify(
         found += recomputed_changes(record, cores)
     print(*found, sep="\n", end="\n" * bool(found))
     checked = f"{count(len(record.inputs), 'input')} and {count(len(record.outputs), 'result')}"
+    print(f"Inputs were read from {record.study_file.parent}.")
     if found:
-        print(
-            f"{count(len(found), 'difference')} among {checked}. "
-            f"Inputs were read from {record.study_file.parent}."
-        )
+        print(f"{count(len(found), 'difference')} among {checked}.")
         raise typer.Exit(1)
     print(f"All {checked} are as recorded." + " Recomputing gave the same tables." * recompute)

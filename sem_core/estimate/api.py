@@ -162,6 +162,8 @@ def fit_many(
 ) -> list[Result]:
     """Fit one model to subjects x p x p covariances, whose variables are ``names``.
 
+    In a list of frames, each is read by its own labels.
+
     ``n`` is one number, or one a subject. The other arguments are those of ``fit``, and each
     result is exactly what ``fit`` gives for that subject alone.
     """
@@ -176,7 +178,13 @@ def fit_many(
         expected = f"subjects x {len(labels)} x {len(labels)}, to match the names"
         raise InputError(f"its shape is {stack.shape}, but should be {expected}", "covs")
     order = frames.positions(model, labels, "names")
-    checked = [frames.covariance(one, order, model, f"covs[{i}]") for i, one in enumerate(stack)]
+    given = covs if isinstance(covs, list | tuple) else stack
+    checked = [
+        frames.covariance_of(one, model, f"covs[{i}]")
+        if isinstance(one, pd.DataFrame) and not isinstance(one.columns, pd.RangeIndex)
+        else frames.covariance(stack[i], order, model, f"covs[{i}]")
+        for i, one in enumerate(given)
+    ]
     sizes = frames.sample_sizes(n, len(stack))
     fits = fit_covariances(model, np.array(checked), sizes, [seed] * len(stack), options)
     return [Result(one) for one in fits]

@@ -19,7 +19,7 @@ from sem_core.estimate.problem import pose
 from sem_core.estimate.samples import Samples
 from sem_core.estimate.solutions import Solutions, admissible, search
 from sem_core.estimate.starts import draw_starts
-from sem_core.estimate.validity import Candidate, judge
+from sem_core.estimate.validity import Candidate, blame_units, judge
 from sem_core.model.ram import Ram, ram_of
 from sem_core.model.rank import require_identified
 from sem_core.model.table import Model
@@ -148,7 +148,7 @@ def _describe(
                 sigma[i],
                 dict(zip(indices, columns[i], strict=True)),
                 evidence,
-                judge(ram, candidate, evidence),
+                blame_units(judge(ram, candidate, evidence), options, problem.scale[i, :p]),
                 mean=None if mean is None or samples.mean is None else samples.mean[i],
                 implied_mean=None if mean is None else mean[i],
                 group_n=tuple(samples.n[i].tolist()) if ram.model.groups else (),

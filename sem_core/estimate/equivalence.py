@@ -58,6 +58,8 @@ class Equivalence:
 
 def equivalent_arrows(model: Model) -> Equivalence:
     """Search an identified model's equivalents. Loadings, fixed and tied paths are left alone."""
+    if model.has_means:
+        return Equivalence((), complete=False)
     walk = _Walk(model.with_random_predictors())
     seen = {(index, form) for index, form in enumerate(walk.start)}
     queue, visited = deque([walk.start]), {walk.start}

@@ -10,7 +10,7 @@ import numpy as np
 
 from sem_core.arrays import Bools, Floats, correlation
 from sem_core.errors import listing
-from sem_core.estimate.fitted import Evidence, Finding
+from sem_core.estimate.fitted import Evidence, Finding, FitOptions
 from sem_core.estimate.solutions import SAME_PATH
 from sem_core.model.mirrors import mirrors_of
 from sem_core.model.ram import Ram
@@ -39,6 +39,18 @@ def judge(ram: Ram, candidate: Candidate, evidence: Evidence) -> tuple[Finding, 
             Finding(_why_unconverged(ram, candidate) + _advice(ram, candidate), "not_converged"),
         )
     return (*_failures(ram, candidate, evidence), *_remarks(ram, candidate, evidence))
+
+
+def blame_units(
+    findings: tuple[Finding, ...], options: FitOptions, deviations: Floats
+) -> tuple[Finding, ...]:
+    """ULS weighs by the variances squared, so it hardly sees a variable in small units."""
+    if options.estimator != "uls" or not any(finding.reason for finding in findings):
+        return findings
+    if (ratio := deviations.max() / deviations.min()) < 5:
+        return findings
+    text = f"ULS may have failed because the variables' units differ {ratio:.0f}-fold"
+    return (*findings, Finding(f"{text}: standardise them, or use ML."))
 
 
 def _failures(ram: Ram, candidate: Candidate, evidence: Evidence) -> Iterator[Finding]:

@@ -1,21 +1,30 @@
 """A parameter table as text in the arrow spelling, which parses back to the same model."""
 
 import re
+from dataclasses import replace
 
+from sem_core.model.inputs import inputs_of, with_input_covariances
 from sem_core.model.table import Model, Parameter
-from sem_core.model.terms import factors_of, is_input
+from sem_core.model.terms import factors_of
 
 
 def arrow_text(model: Model) -> str:
-    """Free, unlabelled variances are left to the default, unless no arrow names the variable."""
-    drawn = {name for row in model.parameters if not row.is_variance for name in (row.lhs, row.rhs)}
-    lines = [f"latent: {', '.join(_spelt(name) for name in model.latent)}"] * bool(model.latent)
-    for row in sorted(model.parameters, key=lambda row: (not row.is_path, row.is_variance)):
-        options = _options(row)
-        implied = not (row.line or row.is_path) and is_input(row.lhs)
-        if options or not (implied or (row.is_variance and row.lhs in drawn)):
-            arrow = "->" if row.is_path else "<->"
-            lines.append(f"{_spelt(row.source)} {arrow} {_spelt(row.target)}{options}")
+    """The rows that no default would add; and a zero for each default that the model lacks."""
+    inputs = inputs_of(model)
+    rows = [
+        r
+        for r in model.parameters
+        if _options(r) or not (r.is_variance or {r.lhs, r.rhs} <= set(inputs))
+    ]
+    named = {name for row in rows for name in (row.lhs, row.rhs)}
+    rows += [Parameter(name, "~~", name) for name in model.observed if name not in named]
+    defaults = with_input_covariances(model).parameters[len(model.parameters) :]
+    rows += [replace(row, fixed=0.0) for row in defaults]
+
+    lines = [f"latent: {', '.join(map(_spelt, model.latent))}"] * bool(model.latent)
+    for row in sorted(rows, key=lambda row: (not row.is_path, row.is_variance)):
+        arrow = "->" if row.is_path else "<->"
+        lines.append(f"{_spelt(row.source)} {arrow} {_spelt(row.target)}{_options(row)}")
     lines += [f"{one.name} := {one.expression}" for one in model.definitions]
     return "\n".join(lines) + "\n"
 

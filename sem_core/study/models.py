@@ -10,6 +10,8 @@ from sem_core.model.table import Model
 from sem_core.model.terms import factors_of, is_input
 from sem_core.study.improve.proposal import searched_origin
 
+MISSING = "n/a"
+
 
 def require_paths(models: Iterable[Model]) -> None:
     """Only a search can start from a model with nothing to compare."""
@@ -30,6 +32,9 @@ def read_model(text: str, origin: str, estimator: str) -> Model:
 
 def check_model(model: Model) -> None:
     """Refuse a model that a study cannot fit."""
+    if MISSING in model.variables:
+        cause = f"a variable cannot be called {MISSING}, which marks missing values in the results"
+        raise InputError(cause, model.origin, "Rename it.")
     if model.has_means:
         cause = "a study fits covariances, so its model takes no intercepts (~ 1)"
         raise InputError(cause, model.origin, "Remove them.")

@@ -1,6 +1,7 @@
 """Named variants: the study again with some keys changed."""
 
 from sem_core.errors import InputError, raise_all
+from sem_core.study.models import require_paths
 from sem_core.study.study import Study, build_study
 
 
@@ -10,6 +11,7 @@ def load_variants(study: Study) -> dict[str, Study]:
     for name, settings in study.settings.variants.items():
         try:
             variants[name] = build_study(study.file, settings)
+            require_paths(variants[name].models.values())
         except InputError as problem:
             problems.append(InputError(str(problem), f"the variant '{name}'"))
     raise_all(problems)

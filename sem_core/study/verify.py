@@ -40,7 +40,7 @@ def result_checksums(results: Path) -> dict[str, str]:
 
 
 def read_record(results: Path, study: Path | None = None) -> Record:
-    """Look for the inputs at ``study``, or else where most of them are: moved along, or left."""
+    """Look for the inputs at ``study``, or else where the study file is: moved along, or left."""
     path = results / layout.PROVENANCE
     try:
         content = json.loads(read_text(path))
@@ -59,7 +59,7 @@ def read_record(results: Path, study: Path | None = None) -> Record:
         raise InputError(f"this is not the provenance of a run ({error!r})", str(path)) from None
     if study:
         places = [study.absolute() if study.is_dir() else study.absolute().parent]
-    folder = max(places, key=lambda place: sum(os.path.exists(place / known) for known in inputs))
+    folder = next((place for place in places if os.path.exists(place / name)), places[0])
     return Record(results, folder.resolve() / name, config, inputs, outputs)
 
 

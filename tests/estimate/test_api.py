@@ -100,3 +100,17 @@ def test_fit_many_names_the_subject_at_fault():
         sem_core.fit_many(CHAIN, covs, list("ABCD"), 100)
     with pytest.raises(sem_core.InputError, match="each of the 1 subjects"):
         sem_core.fit_many(CHAIN, covs[:1], list("ABCD"), [100, 100])
+
+
+def test_fit_many_reads_frames_by_their_own_labels():
+    cov = DATA[list("ABCD")].cov()
+    first, second = sem_core.fit_many(
+        CHAIN, [cov, cov.loc[list("DBCA"), list("DBCA")]], list("ABCD"), 300
+    )
+    assert first.indices == approx(second.indices)
+
+
+def test_uls_names_unequal_units_when_they_defeat_it():
+    result = sem_core.fit(CHAIN, DATA * [1, 1, 1e4, 1, 1, 1], estimator="uls")
+    assert result.status == "invalid"
+    assert "standardise" in result.notes[-1]

@@ -121,3 +121,13 @@ def test_netsim_is_recovered_from_the_empty_model(public_data):
         for e in loose_edges(list(Search(subjects, empty).steps())[-1].model)
     }
     assert len(found & truth) >= 0.9 * max(len(truth), len(found))
+
+
+@pytest.mark.parametrize("wrong", ["A -> B, NA, 0.1", "A -> B, NA, 0", "A -> B, p; A <-> A, p"])
+def test_a_false_constraint_is_named_and_not_undone_by_a_reversed_arrow(wrong):
+    model = parse_model(arrows(DRAWN).replace("A -> B", wrong))
+    assert [(one.change, one.edge.name) for one in suggestions(pool(DRAWN), model)] == [
+        ("release", "A -> B")
+    ]
+    if not wrong.endswith("NA, 0"):  # ruling out one direction leaves the other open
+        assert ("add", "B -> A") not in changes(Search(pool(DRAWN), model))

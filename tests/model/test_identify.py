@@ -90,3 +90,8 @@ def test_the_command_names_the_parameters_and_exits_with_0(tmp_path):
     printed = json.loads(done.stdout)
     assert (done.returncode, printed["identified"], printed["half_trek"]) == (0, False, "no")
     assert printed["unidentified"] == ["A -> B", "A <-> B", "B <-> B"]
+
+
+def test_the_algebra_leaves_intercepts_alone():
+    algebra = solve_algebraically(parse_model("B ~ A + 1"), 10)
+    assert (algebra.implied, "intercepts" in algebra.unsolved) == ({}, True)

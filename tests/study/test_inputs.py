@@ -1,5 +1,7 @@
 """Lagged paths, task inputs and modulation, through a study."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -130,3 +132,13 @@ def test_mistakes_with_inputs_stop_the_study(tmp_path):
     (tmp_path / "model.txt").write_text("task(go) -> A")
     with pytest.raises(sem_core.InputError, match="remove the very response"):
         load_study(edit_study(study, task={"regress": "hrf"}))
+
+
+@pytest.mark.parametrize("pruned", [("path", "lag(A)", "A"), ("path", "B", "C")])
+def test_a_pruned_model_is_written_as_the_same_model(pruned):
+    model = parse_model("lag(A) -> A; lag(B) -> B; A -> B; A * D -> B; D -> B; B -> C; A -> C")
+    model = replace(model, parameters=tuple(row for row in model.parameters if row.cell != pruned))
+    again = parse_model(arrow_text(model))
+    assert {row.cell for row in again.parameters if row.free} == {
+        row.cell for row in model.parameters
+    }

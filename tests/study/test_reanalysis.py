@@ -76,11 +76,13 @@ def test_recorded_settings_read_back_the_same(tmp_path):
     ("variant", "message"),
     [
         ({"fit": {"strats": 3}}, r"line \d+: variants.v.fit.strats: unknown key"),
+        ({"models": {"chain": "none.txt"}}, "the variant 'v'.*no path to compare"),
         ({"output": "elsewhere"}, "cannot change 'output'"),
         ({"group": {"covariates": ["age"]}}, "the variant 'v'.*age"),
     ],
 )
 def test_a_variants_mistakes_are_named(tmp_path, variant, message):
+    (tmp_path / "none.txt").write_text("A <-> B")
     with pytest.raises(InputError, match=message):
         outputs(write_study(tmp_path, 4, 30, variants={"v": variant}))
 
@@ -98,6 +100,10 @@ def test_verify_names_what_changed_also_after_a_move(tmp_path):
     shutil.copytree(study.with_name("results"), tmp_path / "alone")
     assert command("verify", tmp_path / "alone").returncode == 0
 
+    copy = shutil.copytree(study.parent, tmp_path / "copy")  # the original must not vouch for it
+    (copy / "series" / "s02.tsv").unlink()
+    assert "input missing: series/s02.tsv" in command("verify", copy / "results").stdout
+
     moved = study.parent.rename(tmp_path / "moved")
     again = command("verify", moved / "results", "--recompute", "--cores", 2)
     assert (again.returncode, again.stdout.split(". ")[-1]) == (
@@ -112,7 +118,7 @@ def test_verify_names_what_changed_also_after_a_move(tmp_path):
     (moved / "results" / "report.html").unlink()
     found = command("verify", moved / "results")
     assert found.returncode == 1
-    assert found.stdout.splitlines()[:-1] == [
+    assert found.stdout.splitlines()[:-2] == [
         "input changed: series/s01.tsv",
         "result missing: report.html",
         "result changed: variants/raw/paths.tsv",

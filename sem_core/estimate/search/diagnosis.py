@@ -1,15 +1,17 @@
 """What a model misses, pooled over subjects."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from sem_core.arrays import Floats, diagonal, outer
 from sem_core.estimate.fitted import Fit
-from sem_core.estimate.search.edges import edited, other_forms
+from sem_core.estimate.search.edges import constrained_edges, edited, other_forms
 from sem_core.estimate.search.pool import Pool
 from sem_core.estimate.search.stepwise import SUPPORTS, Search
+from sem_core.model.ram import ram_of
 from sem_core.model.table import Model, Parameter
 
 _AS_GOOD = 0.95
@@ -17,13 +19,15 @@ _AS_GOOD = 0.95
 
 @dataclass(frozen=True)
 class Suggestion:
-    """An edge worth adding, once those suggested before it are in."""
+    """An edge worth adding or freeing, once those suggested before it are in."""
 
     edge: Parameter
     support: float
     gain: float
     alternatives: tuple[Parameter, ...]
     """Other forms of the edge that would help about as much."""
+    change: Literal["add", "release"] = "add"
+    """To ``release`` is to free an edge that the model fixes, or holds equal to another."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,15 @@ def suggestions(pool: Pool, model: Model, most: int = 3) -> Iterator[Suggestion]
     """
     search = Search(pool, model)
     for _ in range(most):
-        if not (step := search.addition(model, demanding=False)):
+        step = search.addition(model, demanding=False)
+        released = max(
+            _releases(search, model), key=lambda one: round(one[0].gain, 6), default=None
+        )
+        if released and released[0].gain >= _AS_GOOD * (step.gain if step else 0):
+            yield released[0]
+            model = released[1]
+            continue
+        if not step:
             return
         before = pool.scores(model).chisq
         absent = {edge.cell for edge in pool.modifications(model)[0]}
@@ -74,3 +86,13 @@ def suggestions(pool: Pool, model: Model, most: int = 3) -> Iterator[Suggestion]
                     alternatives.append(form)
         yield Suggestion(step.edge, step.support, step.gain, tuple(alternatives))
         model = step.model
+
+
+def _releases(search: Search, model: Model) -> Iterator[tuple[Suggestion, Model]]:
+    """Each constraint whose release helps more subjects than chance would, and the freer model."""
+    edges = constrained_edges(model) if ram_of(model).df > 0 else []
+    for edge in edges:
+        freer = edited(model, replace(edge, label="", fixed=None), edge)
+        gains = search.pool.scores(model).chisq - search.pool.scores(freer).chisq
+        if search.beyond_chance(share := search.share(gains), len(edges)):
+            yield Suggestion(edge, float(share), float(np.nanmean(gains)), (), "release"), freer

@@ -1,5 +1,6 @@
 """Editing a model, one path or covariance at a time, within the user's rules."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations, permutations
@@ -41,11 +42,25 @@ def possible_edges(model: Model) -> Iterator[Parameter]:
 
 
 def absent_edges(model: Model, rules: Rules) -> list[Parameter]:
-    """What may be added. An edge that the user fixed, even at zero, is not absent."""
+    """What may be added. An edge that the user fixed, even at zero, is not absent.
+
+    Nor is a second edge beside a constrained one, which would only undo the constraint.
+    """
     present = {row.cell for row in model.parameters}
+    held = {frozenset(row.cell[1:]) for row in constrained_edges(model) if row.fixed != 0}
     return [
-        edge for edge in possible_edges(model) if edge.cell not in present and rules.permit(edge)
+        edge
+        for edge in possible_edges(model)
+        if edge.cell not in present and frozenset(edge.cell[1:]) not in held and rules.permit(edge)
     ]
+
+
+def constrained_edges(model: Model) -> list[Parameter]:
+    """The paths and covariances that are fixed, or equal to another parameter."""
+    possible = {edge.cell for edge in possible_edges(model)}
+    labels = Counter(row.label for row in model.parameters if row.label)
+    rows = (row for row in model.parameters if row.cell in possible)
+    return [row for row in rows if row.fixed is not None or labels[row.label] > 1]
 
 
 def loose_edges(model: Model) -> list[Parameter]:

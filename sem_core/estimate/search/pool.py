@@ -32,15 +32,15 @@ class Pool:
         self.covariances, self.n, self.seeds, self.rules = covariances, n, seeds, rules
         self.work: list[tuple[str, Model]] = []
         """Each computation made: ``fit`` or ``indices``, and of which model."""
-        self._scores: dict[frozenset[Cell], Scores] = {}
-        self._modifications: dict[frozenset[Cell], tuple[list[Parameter], Modifications]] = {}
-        self._recent: dict[frozenset[Cell], list[Fit]] = {}
+        self._scores: dict[frozenset[object], Scores] = {}
+        self._modifications: dict[frozenset[object], tuple[list[Parameter], Modifications]] = {}
+        self._recent: dict[frozenset[object], list[Fit]] = {}
 
     def __len__(self) -> int:
         return len(self.n)
 
     def scores(self, model: Model) -> Scores:
-        if (key := key_of(model)) not in self._scores:
+        if (key := _identity(model)) not in self._scores:
             fits = self._fits(model)
             valid = np.array([np.nan if fit.reasons else 1.0 for fit in fits])
             z = np.array([fit.estimate / fit.se for fit in fits]).T * valid
@@ -50,7 +50,7 @@ class Pool:
 
     def modifications(self, model: Model) -> tuple[list[Parameter], Modifications]:
         """The edges that may be added, and each subject's score test of each."""
-        if (key := key_of(model)) not in self._modifications:
+        if (key := _identity(model)) not in self._modifications:
             edges, invalid = absent_edges(model, self.rules), np.isnan(self.scores(model).chisq)
             found = modification_indices(self._fits(model), edges)
             found.index[invalid] = found.standardized_change[invalid] = np.nan
@@ -59,7 +59,7 @@ class Pool:
         return self._modifications[key]
 
     def _fits(self, model: Model) -> list[Fit]:
-        if (key := key_of(model)) not in self._recent:
+        if (key := _identity(model)) not in self._recent:
             options = FitOptions(starts=1 if is_regressions(model) else _STARTS)
             self._recent = dict(list(self._recent.items())[-8:])
             # In one order, so that a fit does not depend on the route to its model.
@@ -76,3 +76,7 @@ class Pool:
 def key_of(model: Model) -> frozenset[Cell]:
     """What tells apart the models of one search."""
     return frozenset(row.cell for row in model.parameters)
+
+
+def _identity(model: Model) -> frozenset[object]:
+    return frozenset((row.cell, row.fixed, row.label) for row in model.parameters)

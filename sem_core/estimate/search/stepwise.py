@@ -75,7 +75,7 @@ class Search:
             return None
         edges, found = self.pool.modifications(model)
         share = self.share(found.index)
-        eligible = self._beyond_chance(share, len(edges)) & (share > self.support * demanding)
+        eligible = self.beyond_chance(share, len(edges)) & (share > self.support * demanding)
         merit = self.weights @ np.nan_to_num(found.index)
         handicap = _handicaps(model, edges)
         finalists = []
@@ -158,7 +158,7 @@ class Search:
         wald = (before if action == "prune" else after).wald[edge.cell]
         return Step(action, edge, new, float(self.share(wald)), float(gain))
 
-    def _beyond_chance(self, share: Floats, tests: int) -> np.ndarray:
+    def beyond_chance(self, share: Floats, tests: int) -> np.ndarray:
         """A binomial test of the number of supporters, at 5% over all the edges tested."""
         subjects = self.weights.sum()
         supporters = np.rint(share * subjects)

@@ -33,6 +33,8 @@ def solve_algebraically(model: Model, seconds: float) -> Algebra:
     """Write out the implied covariances and solve them for the parameters."""
     if len(model.variables) > MAX_VARIABLES:
         return Algebra(unsolved=f"the algebra is tried for at most {MAX_VARIABLES} variables")
+    if model.has_means:
+        return Algebra(unsolved="the algebra covers covariances alone, so take out the intercepts")
     command = [sys.executable, "-P", "-m", "sem_core.model.identify.solver"]
     given = pickle.dumps(model.with_random_predictors())
     try:

@@ -25,6 +25,7 @@ MODIFICATION_INDICES = (
 )
 SUGGESTIONS = (
     {"rank": "Each edge is judged with those of lower rank added."}
+    | {"change": "add; or release, for an edge that the model fixes or holds equal to another."}
     | _EDGE
     | _SUPPORT
     | {
@@ -88,5 +89,5 @@ SEARCH_INDIVIDUAL = {
     "gain": "The fall in this subject's chi-square.",
 }
 
-TEXT = frozenset({"edge", "alternatives", "other", "nested", "variant"})
+TEXT = frozenset({"edge", "change", "alternatives", "other", "nested", "variant"})
 """The columns that hold text, whatever it looks like."""

@@ -31,8 +31,8 @@ def summary(start: str, edges: Sequence[Row], fits: Sequence[Row]) -> str:
     for row in (row for row in edges if row["outcome"] in ("added", "pruned")):
         evidence = [f"supported by {row['support']:.0%} of subjects"] * (row["support"] is not None)
         if "stability" in row:
-            evidence.append(f"in {row['stability']:.0%} of resampled searches")
-            evidence.append(f"in some form in {row['pair_stability']:.0%}")
+            evidence.append(f"kept by {row['stability']:.0%} of resampled searches")
+            evidence.append(f"in some form by {row['pair_stability']:.0%}")
         evidence += ["direction undetermined"] * bool(row["direction"])
         arrow = "->" if row["edge"] == "path" else "<->"
         lines.append(

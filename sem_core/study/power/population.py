@@ -7,6 +7,7 @@ import numpy as np
 from sem_core.arrays import Floats, diagonal, inverse, outer
 from sem_core.errors import InputError, listing, suggest
 from sem_core.estimate.simulate import Spectrum, noise, through_paths
+from sem_core.model.inputs import inputs_of
 from sem_core.model.ram import ram_of
 from sem_core.model.syntax import parse_model
 from sem_core.model.table import Model
@@ -74,6 +75,9 @@ def population_of(model: Model, spread: float, autocorrelation: float) -> Popula
 
     A model whose paths are all fixed, as lavaan's population models are, is fitted with none fixed.
     """
+    if inputs := inputs_of(model):
+        cause = f"lags, tasks and products cannot be simulated ({listing(inputs)})"
+        raise InputError(cause, model.origin, "Plan with a model of the regions alone.")
     values = []
     for row in model.parameters:
         value = row.start if row.fixed is None else row.fixed

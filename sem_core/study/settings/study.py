@@ -74,6 +74,12 @@ class Settings(Section):
         return {name: _differences(base, own) or {"fit": {}} for name, own in dumped.items()}
 
     @model_validator(mode="after")
+    def _names_can_be_written(self) -> Self:
+        if "n/a" in (*self.models, *self.variants, *self.task.conditions):
+            raise ValueError("n/a marks missing values in the results, so it cannot be a name")
+        return self
+
+    @model_validator(mode="after")
     def _rois_go_with_images(self) -> Self:
         if self.data.has_images and not self.rois:
             raise ValueError("images need a rois section, with spheres, an atlas or masks")
