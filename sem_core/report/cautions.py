@@ -25,6 +25,7 @@ class Caution:
 def cautions(content: Content, analysis: Analysis) -> list[Caution]:
     """Everything that bears on this analysis's answer, the gravest first."""
     found = [*gating_cautions(content, analysis), *_fragile(content, analysis)]
+    found += _one_scale(content, analysis)
     for part in content.parts_of(analysis):
         own = [*_harsh_cutoffs(content, part), *_weak_paths(part)]
         found += _placed(own, part, analysis)
@@ -33,7 +34,9 @@ def cautions(content: Content, analysis: Analysis) -> list[Caution]:
 
 def gating_cautions(content: Content, analysis: Analysis) -> list[Caution]:
     """The ways in which exclusions may have made the answer."""
-    found = [*_too_few(content, analysis), *_changed(content, analysis), *_unequal(analysis)]
+    found = []
+    if analysis.questions:
+        found = [*_too_few(content, analysis), *_changed(content, analysis), *_unequal(analysis)]
     for part in content.parts_of(analysis):
         found += _placed([*_many_fail(content, part)], part, analysis)
     return found
@@ -129,6 +132,25 @@ def _fragile(content: Content, analysis: Analysis) -> Iterator[Caution]:
             yield Caution(f"What was found for {paths} does not hold in every {lost[0].kind}.")
 
 
+def _one_scale(content: Content, analysis: Analysis) -> Iterator[Caution]:
+    other = "raw" if content.scale == "standardized" else "standardized"
+    paths: list[str] = []
+    for question in analysis.questions:
+        own, beside = (
+            analysis.tests_of(content.samples[0], scale, question)
+            for scale in (content.scale, other)
+        )
+        lone = own[(own["p_adjusted"] < ALPHA).to_numpy() & (beside["p"] >= ALPHA).to_numpy()]
+        paths += map(terms.arrow, lone["source"], lone["target"])
+    if paths:
+        yield Caution(
+            f"What was found for {terms.series(dict.fromkeys(paths), 4)} does not show on the "
+            f"{terms.SCALES[other]} scale.",
+            "A standardised path also moves with the variances of its regions, and a raw one with "
+            "the units of each subject's series.",
+        )
+
+
 def _harsh_cutoffs(content: Content, analysis: Analysis) -> Iterator[Caution]:
     if content.gating.fixed and (rate := analysis.valid["false_rejection"].mean()) > _HARSH:
         yield Caution(
@@ -179,6 +201,7 @@ def _direction(content: Content, analysis: Analysis) -> Iterator[Caution]:
         yield Caution(
             "The data cannot confirm the direction of "
             f"{terms.series((terms.arrow(*path) for path in open_ended), 4)}.",
-            f"A {'linear, normal ' * content.gating.piecewise}model fits just as well with "
-            f"{'that' if len(open_ended) == 1 else 'such an'} arrow {' or '.join(ways)}.",
+            f"Another {'linear, normal ' * content.gating.piecewise}model, with "
+            f"{'that' if len(open_ended) == 1 else 'such an'} arrow {' or '.join(ways)}, "
+            "fits just as well.",
         )

@@ -30,7 +30,7 @@ def gating(content: Content, analysis: Analysis) -> str:
         changed = int((both["differs"] == "true").sum()) or "none"
         sentences.append(
             f"Leaving out the poor fits changes the conclusion in {changed} of "
-            f"{count(len(both), 'path test')}."
+            f"{count(len(both), 'test')} of {terms.SCALES[content.scale]} paths."
         )
     return " ".join(sentences)
 
@@ -47,6 +47,11 @@ def fit(content: Content, analysis: Analysis) -> str:
         )
     passed = int((valid["status"] == "included").sum())
     text = f"{passed} of {len(valid)} valid fits ({terms.percent(passed / len(valid))}) passed. "
+    if gappy := len(where(valid, calibration="chi_square")):
+        text += (
+            f"The {count(gappy, 'subject')} with missing values could be judged by χ² alone, which "
+            "may reject too often. "
+        )
     if not rules.fixed:
         return text + (
             "Each subject has cut-offs of its own, set so that a true model would fail about "

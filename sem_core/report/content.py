@@ -41,6 +41,7 @@ class Analysis:
     """One model in one session and condition.
 
     The difference between paired sessions or conditions has tests and means, but no subjects.
+    With one group and no predictor, its two halves have subjects and means, but no tests.
     """
 
     keys: Mapping[str, str]
@@ -157,7 +158,8 @@ class Content:
     def shown_sample(self, analysis: Analysis) -> str:
         """The primary sample, unless nothing in it could be tested."""
         tests = analysis.leading(analysis.rows.group_tests, scale=self.scale).dropna(subset="p")
-        return self.samples[0] if self.samples[0] in set(tests["sample"]) else "all"
+        shown = self.samples[0] in set(tests["sample"]) or not analysis.questions
+        return self.samples[0] if shown else "all"
 
     def parts_of(self, analysis: Analysis) -> list[Analysis]:
         """The analyses that hold its subjects: the two halves of a pair, or else itself."""

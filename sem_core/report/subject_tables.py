@@ -9,7 +9,7 @@ from sem_core.report.cautions import WEAK_INFLATION, firmness
 from sem_core.report.content import Analysis, Content, where
 from sem_core.report.tables import Cell, Column, Table, number, p_value, path, share, table, text
 
-MOST_MODIFICATIONS = 15
+_MOST_MODIFICATIONS = 15
 _WHO = {"Subject": text("subject"), "Group": text("group")}
 
 
@@ -21,7 +21,7 @@ def subjects(content: Content, analysis: Analysis) -> Table:
         records = where(content.sampling.records, **keys).groupby("subject")
         rows = rows.join(records[["coverage", "explained_variance"]].min(), on="subject")
     columns = _WHO | {
-        "Status": text("status", terms.STATUSES),
+        "Status": lambda row: Cell(terms.STATUSES[row.status], strong=row.status != "included"),
         "Volumes": number("n_volumes", 0),
         "Effective N": number("n_effective", 0),
         "Share kept": share("kept_share"),
@@ -42,15 +42,16 @@ def subjects(content: Content, analysis: Analysis) -> Table:
 
 def excluded(analysis: Analysis) -> Table:
     rows = analysis.rows.subjects
-    columns = _WHO | {
-        "Status": text("status", terms.STATUSES),
-        "Why": lambda row: Cell(
-            row.details
-            if row.status in ("poor_fit", "invalid") and row.details
-            else ". ".join(filter(None, [terms.reasons(row.reasons).rstrip("."), row.details]))
-        ),
-    }
+    columns = _WHO | {"Status": text("status", terms.STATUSES), "Why": _why}
     return table(rows[rows["status"] != "included"], columns)
+
+
+def _why(row: Any) -> Cell:
+    """The details of a fit already put its reasons in words."""
+    if row.status in ("poor_fit", "invalid") and row.details:
+        return Cell(row.details)
+    cause = terms.sentence(terms.reasons(row.reasons))
+    return Cell(f"{cause}{'.' * (cause[-1] not in '.?')} {row.details}".strip())
 
 
 def remarks(analysis: Analysis) -> Table:
@@ -121,7 +122,7 @@ def modifications(analysis: Analysis) -> Table:
         "Mean fall in χ²": number("mean_index", 1),
         "Expected standardised value": number("mean_change", 2),
     }
-    return table(analysis.rows.model_modifications[:MOST_MODIFICATIONS], columns)
+    return table(analysis.rows.model_modifications[:_MOST_MODIFICATIONS], columns)
 
 
 def model_fit(content: Content, analysis: Analysis) -> Table:

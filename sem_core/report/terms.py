@@ -1,12 +1,12 @@
 """How the report spells numbers, paths and the tables' codes."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from typing import Any
 
 from sem_core.group.adjust import ALPHA
 
-MINUS = "\N{MINUS SIGN}"
+MINUS, NO_BREAK = "\N{MINUS SIGN}", "\N{NO-BREAK SPACE}"
 STATUSES = {
     "included": "included",
     "poor_fit": "poor fit",
@@ -18,6 +18,7 @@ SAMPLES = {"gated": "passed every gate", "all": "all valid fits"}
 SCALES = {"standardized": "standardised", "raw": "raw"}
 TESTS = {
     "welch": "Welch's t test",
+    "paired": "paired t test",
     "ols": "regression with robust errors",
     "student": "Student's t test",
     "weighted": "precision-weighted test",
@@ -43,6 +44,12 @@ _REASONS = {
     "no_group": "in no group",
     "incomplete_pair": "half of the pair is lacking",
 }
+
+
+def method_of(row: Any, groups: Sized) -> str:
+    """A row's key in ``TESTS``. For one group's change, Welch's test is the paired one."""
+    plain = row["test"] == "welch" and row["contrast"] == "change" and len(groups) == 1
+    return "paired" if plain else row["test"]
 
 
 def reason(code: str) -> str:
@@ -97,8 +104,8 @@ def p_value(p: float) -> str:
 
 
 def p_is(p: float) -> str:
-    """For a sentence: ``p = 0.030`` or ``p < 0.001``."""
-    return f"p {p_value(p)}" if p < 0.001 else f"p = {p_value(p)}"
+    """For a sentence: ``p = 0.030`` or ``p < 0.001``, which no line breaks."""
+    return (f"p {p_value(p)}" if p < 0.001 else f"p = {p_value(p)}").replace(" ", NO_BREAK)
 
 
 def percent(share: float) -> str:

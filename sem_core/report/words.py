@@ -12,6 +12,7 @@ from sem_core.report.cautions import gating_cautions
 from sem_core.report.content import Analysis, Content, Question, where
 
 _MOST_NAMED = 4
+_PLAIN = str.maketrans({"→": "->", terms.MINUS: "-", terms.NO_BREAK: " "})
 
 
 @dataclass(frozen=True)
@@ -74,10 +75,11 @@ def answers(content: Content, analysis: Analysis) -> list[Answer]:
 def basis(content: Content, analysis: Analysis) -> str:
     """What the answers rest on."""
     first = analysis.tests_of(content.samples[0], content.scale, analysis.questions[0]).iloc[0]
+    test = terms.method_of(first, content.groups)
     given = f", allowing for {terms.series(content.covariates)}" * bool(content.covariates)
     control = "false discovery rate" if first["adjustment"] == "fdr" else "family-wise error rate"
     return (
-        f"{terms.sentence(terms.TESTS[first['test']])}, on {terms.SCALES[content.scale]} "
+        f"{terms.sentence(terms.TESTS[test])}, on {terms.SCALES[content.scale]} "
         f"paths ({analysis.title}){given}, with the {control} held at {ALPHA:.0%}."
     )
 
@@ -105,7 +107,7 @@ def summary_text(content: Content) -> str:
     cautions = [f"Caution: {one.text}" for one in gating_cautions(content, content.primary)]
     if notes := cautions + [f"Warning: {warning}" for warning in content.warnings]:
         lines += ["", *notes]
-    return "\n".join(lines).replace("→", "->").replace(terms.MINUS, "-") + "\n"
+    return "\n".join(lines).translate(_PLAIN) + "\n"
 
 
 def _answer(content: Content, analysis: Analysis, question: Question) -> Answer:

@@ -12,11 +12,10 @@ from pytest import approx
 from sem_core.report import robustness, tables
 from sem_core.report.figures import canvas, effects, fits, flow
 from sem_core.report.figures.gallery import draw_all
+from sem_core.report.terms import MINUS
 from sem_core.study.improve.proposal import MARK
 from tests.report.pages import content_of, text_of
 from tests.support import CHAIN, command, draw, edit_study, run_stages, table, write_study
-
-MINUS = "\N{MINUS SIGN}"
 
 
 @pytest.fixture(scope="module")
@@ -69,6 +68,7 @@ def test_the_planted_misfit_is_named_in_plain_words(results):
     assert "The largest gap is between A and D" in text and "higher than the model implies" in text
     assert re.search("Some subjects may still need A [→↔] D", text)
     assert "'chain' is a special case of it" in text and "reject: more than chance" in text
+    assert "'full' had 4 regions (A, B, C, D) and 4 paths, leaving 2 degrees" in text
     assert "It was not specified in advance, but proposed by a search from the model" in text
 
 

@@ -81,6 +81,31 @@ def test_a_path_that_everyone_has_is_suggested(tmp_path):
     assert first.startswith("A path from C to D would improve the fit in 100% of subjects")
 
 
+def test_a_finding_that_only_standardising_makes_is_flagged(tmp_path):
+    """C -> D is planted equal, but a stronger B -> C gives patients' C more variance."""
+    content = content_of(write_study(tmp_path))
+    assert words.answers(content, content.primary)[0].headline.startswith("2 of 3 paths differ")
+    assert "What was found for C → D does not show on the raw scale." in said(content)
+
+
+def test_one_groups_change_is_a_paired_test_that_rests_on_both_sessions(tmp_path):
+    group = {"compare": "Patient", "paired": {"session": ["post", "pre"]}}
+    study = write_study(tmp_path, 10, group=group, data={"timeseries": "{subject}_{session}.tsv"})
+    for number in range(0, 10, 2):
+        for shift, session in enumerate(["pre", "post"]):
+            series = draw({"AB": 0.8 * shift, "BC": 0, "CD": 0.4}, "ABCD", 150, number + shift)
+            series.to_csv(tmp_path / f"s0{number}_{session}.tsv", sep="\t", index=False)
+    content = content_of(study)
+    assert words.answers(content, content.primary)[0].headline == "The path from A to B increases."
+    assert words.basis(content, content.primary).startswith("Paired t test")
+    assert "(session post minus pre)" in methods_of(content) and "Welch" not in methods_of(content)
+    assert content.primary.folder == "model-chain_ses-post-minus-pre"
+    assert [one.keys["session"] for one in content.parts_of(content.primary)] == ["post", "pre"]
+    text = text_of(run_stages(study, until="report"))
+    assert "The flow of subjects: model chain, session pre" in text
+    assert text.count("How well the model fits") == 2
+
+
 def test_a_piecewise_study_says_which_gates_applied(tmp_path):
     content = content_of(write_study(tmp_path, 4, fit={"estimator": "piecewise"}))
     analysis = content.primary
@@ -160,7 +185,7 @@ def test_a_p_value_is_never_rounded_across_the_level(p):
     ("spelt", "expected"),
     [
         (terms.p_value(0.049996), "0.0499"),
-        (terms.p_is(1e-20), "p < 0.001"),
+        (terms.p_value(1e-20), "< 0.001"),
         (terms.percent(0.004), "< 1%"),
         (terms.percent(0.999), "> 99%"),
         (terms.number(0.000123, terms.digits_for(0.000123, np.nan)), "0.00012"),

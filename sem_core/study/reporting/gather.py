@@ -50,7 +50,8 @@ def _analyses(study: Study, tables: Mapping[str, pd.DataFrame]) -> Iterator[Anal
     first_test = tuple(ROBUST) if group.tests[0] in ROBUST else group.tests[:1]
     identification = json.loads(read_text(Path(layout.IDENTIFICATION)))
     leading = tables["group_tests"].sort_values("primary", ascending=False, kind="stable")
-    for keys in leading[slice_columns(study)].drop_duplicates().to_dict("records"):
+    asked = pd.concat(table[slice_columns(study)] for table in (leading, tables["subjects"]))
+    for keys in asked.drop_duplicates().to_dict("records"):
         rows = Rows(**{name: where(table, **keys) for name, table in tables.items()})
         found = identification[keys["model"]]["equivalence"]
         equivalence = Equivalence(tuple(Arrow(**one) for one in found["arrows"]), found["complete"])

@@ -9,8 +9,9 @@ from sem_core.group.adjust import ALPHA
 from sem_core.model.inputs import inputs_of, measured
 from sem_core.model.ram import ram_of
 from sem_core.report.content import VALID, Analysis, Methods, Rows, Sampling, where
+from sem_core.report.figures.diagrams import without_given_covariances
 from sem_core.report.references import cited_in
-from sem_core.report.terms import SCALES, STATUSES, percent, series
+from sem_core.report.terms import SCALES, STATUSES, method_of, percent, series
 from sem_core.study.improve.proposal import searched_origin
 from sem_core.study.reporting.data_methods import cleaning, data, spread
 from sem_core.study.settings.gates import FixedCutoffs
@@ -39,6 +40,7 @@ _CALIBRATIONS = {
 }
 _TESTS = {
     "welch": "Welch's t test (Welch, 1947)",
+    "paired": "the paired t test",
     "ols": "least squares with HC2 standard errors (MacKinnon and White, 1985) and Satterthwaite "
     "degrees of freedom",
     "student": "least squares with one residual variance (Student's t test)",
@@ -75,11 +77,13 @@ def _models(study: Study) -> Iterator[str]:
         "Gonzalez-Lima, 1994)."
     )
     for name, model in study.models.items():
-        regions = measured(model).observed
+        regions, drawn = measured(model).observed, without_given_covariances(model)
         parts = [f"{count(len(regions), 'region')} ({', '.join(regions)})"]
         for noun, names in (("latent variable", model.latent), ("input", inputs_of(model))):
             parts += [f"{count(len(names), noun)} ({', '.join(names)})"] * bool(names)
         parts.append(count(len(model.paths), "path"))
+        shared = sum(row.op == "~~" and not row.is_variance for row in drawn.parameters)
+        parts += [count(shared, "covariance")] * bool(shared)
         linear = study.settings.fit.estimator != "piecewise"
         df = f", leaving {count(ram_of(model).df, 'degree')} of freedom" * linear
         yield f"The model '{name}' had {series(parts)}{df}."
@@ -152,7 +156,7 @@ def _gates(settings: Settings, subjects: pd.DataFrame, primary: Analysis) -> Ite
                 f"m-separation test, at {gates.false_rejection * 100:g}%."
             )
     if len(own := primary.rows.subjects):
-        counts = own["status"].value_counts()
+        counts = own["status"].value_counts().drop("not_compared", errors="ignore")
         outcomes = series(
             f"{text} ({counts[code]})" for code, text in STATUSES.items() if code in counts
         )
@@ -168,7 +172,7 @@ def _tests(settings: Settings, rows: Rows, primary: Analysis) -> Iterator[str]:
         f"The primary analysis ({primary.title}) tested "
         f"{_contrast(group, group.primary_contrast)}, "
         f"on {SCALES[group.scale]} path coefficients, among subjects "
-        f"{sample[group.primary.sample]}, by {_TESTS[leading['test'].iloc[0]]}."
+        f"{sample[group.primary.sample]}, by {_TESTS[method_of(leading.iloc[0], group.compare)]}."
     )
     if leading["p"].isna().all():
         yield f"It could not be carried out: {leading['note'].iloc[0]}."
@@ -210,7 +214,8 @@ def _contrast(group: Group, kind: str) -> str:
     return {
         "groups": f"the difference between {pairs}",
         "slope": f"the slope on {series(group.predictors, 99)}",
-        "change": f"the mean {change}",
+        "change": f"the mean {change}"
+        + ", with groups weighted equally" * (len(group.compare) > 1),
         "interaction": f"the difference between {pairs} in the {change}",
     }[kind]
 
