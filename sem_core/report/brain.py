@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from importlib.util import find_spec
+from math import dist
 from pathlib import Path
 from runpy import run_path
 from typing import Any
@@ -16,7 +17,7 @@ from matplotlib.transforms import Affine2D
 from sem_core.report.figures import canvas
 
 _VIEWS = {"x": (1, 2), "y": (0, 2), "z": (0, 1)}  # the coordinates that each view shows
-_SMALLEST = 5.0
+_SMALLEST, _APART = 5.0, 7.0
 
 
 def brain_figure(
@@ -36,10 +37,12 @@ def brain_figure(
     for axes, (direction, shown) in zip(panels, _VIEWS.items(), strict=True):
         if outline:
             _outline(axes, direction)
-        for index, (name, centre) in enumerate(centres.items()):
-            place, radius = (centre[shown[0]], centre[shown[1]]), max(radii[name], _SMALLEST)
+        places = [(centre[shown[0]], centre[shown[1]]) for centre in centres.values()]
+        for name, place in zip(centres, places, strict=True):
+            radius = max(radii[name], _SMALLEST)
             axes.add_patch(Circle(place, radius, fc="#a9d6f2", ec=canvas.COLOURS[1], alpha=0.75))
-            axes.text(*place, str(index + 1), ha="center", va="center", size=7.5)
+        for place, numbers in _numbers(places).items():
+            axes.text(*place, ",".join(map(str, numbers)), ha="center", va="center", size=7.5)
         for edge, side in zip((0.02, 0.98), "PA" if direction == "x" else "LR", strict=True):
             axes.text(edge, 0.98, side, transform=axes.transAxes, ha="center", va="top", size=8)
         axes.set_aspect("equal", adjustable="datalim")
@@ -51,6 +54,15 @@ def brain_figure(
     for text in key.get_texts():
         text.set_parse_math(False)
     return figure
+
+
+def _numbers(places: Sequence[tuple[float, float]]) -> dict[tuple[float, float], list[int]]:
+    """Regions that cover each other, as left and right do from the side, share one label."""
+    found: dict[tuple[float, float], list[int]] = {}
+    for number, place in enumerate(places, start=1):
+        near = (other for other in found if dist(place, other) < _APART)
+        found.setdefault(next(near, place), []).append(number)
+    return found
 
 
 class _Collector:

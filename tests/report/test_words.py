@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from sem_core.imaging.confounds import Strategy
 from sem_core.model.syntax import parse_model
 from sem_core.report import commentary, subject_tables, terms, words
+from sem_core.report.brain import brain_figure
 from sem_core.report.cautions import cautions
 from sem_core.report.figures import canvas, effects, fits
 from sem_core.report.figures.diagrams import without_given_covariances
@@ -174,6 +175,12 @@ def test_long_names_stay_inside_their_figures_and_clear_of_each_other(tmp_path):
             assert len(boxes) >= 14 and all(box.x0 >= 0 for box in boxes)
             assert all(box.count_overlaps(boxes) == 1 for box in boxes)
             assert figure.axes[0].get_window_extent().width / figure.dpi > 2
+
+
+def test_left_and_right_share_a_label_only_from_the_side():
+    figure = brain_figure({"L": (-40, 10, 20), "R": (42, 11, 20)}, {"L": 8, "R": 8}, outline=False)
+    side, behind, _ = ([text.get_text() for text in axes.texts[:-2]] for axes in figure.axes)
+    assert (side, behind) == (["1,2"], ["1", "2"])
 
 
 @given(st.floats(0.001, 0.06))
