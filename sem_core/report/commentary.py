@@ -117,7 +117,7 @@ def missing(analysis: Analysis) -> str:
             f"{'higher' if worst['mean'] > 0 else 'lower'} than the model implies. "
         )
     if len(analysis.rows.model_suggestions):
-        return text + "These additions would help the most subjects:"
+        return text + "These changes would help the most subjects:"
     if (analysis.valid["df"] == 0).all():
         return text + "Nothing can be added to a model without degrees of freedom."
     text += "No addition clearly helps more subjects than it would by chance."
@@ -132,7 +132,7 @@ def missing(analysis: Analysis) -> str:
 
 
 def suggestions(analysis: Analysis) -> list[str]:
-    """Each edge worth adding, given those before it."""
+    """Each edge worth adding or freeing, given those before it."""
     found: list[str] = []
     for row in analysis.rows.model_suggestions.itertuples():
         edge = (
@@ -140,8 +140,10 @@ def suggestions(analysis: Analysis) -> list[str]:
             if row.edge == "path"
             else f"a shared, unmodelled cause of {row.source} and {row.target} (a covariance)"
         )
+        if row.change == "release":
+            edge = f"freeing {terms.arrow(row.source, row.target, row.edge)} of its constraint"
         text = (
-            f"{'With that added, ' * bool(found)}{edge} would improve the fit in "
+            f"{'With that done, ' * bool(found)}{edge} would improve the fit in "
             f"{terms.percent(row.support)} of subjects, and lower χ² by {row.gain:.1f} on average."
         )
         if row.alternatives:

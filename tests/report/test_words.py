@@ -82,6 +82,13 @@ def test_a_path_that_everyone_has_is_suggested(tmp_path):
     assert first.startswith("A path from C to D would improve the fit in 100% of subjects")
 
 
+def test_a_false_constraint_is_named(tmp_path):
+    study = write_study(tmp_path, 10)
+    (tmp_path / "model.txt").write_text("A -> B, NA, 0.1\nB -> C\nC -> D\n")
+    first = commentary.suggestions(content_of(study).primary)[0]
+    assert first.startswith("Freeing A → B of its constraint would improve the fit in 100%")
+
+
 def test_a_finding_that_only_standardising_makes_is_flagged(tmp_path):
     """C -> D is planted equal, but a stronger B -> C gives patients' C more variance."""
     content = content_of(write_study(tmp_path))
