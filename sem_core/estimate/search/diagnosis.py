@@ -14,7 +14,8 @@ from sem_core.estimate.search.stepwise import SUPPORTS, Search
 from sem_core.model.ram import ram_of
 from sem_core.model.table import Model, Parameter
 
-_AS_GOOD = 0.95
+_AS_GOOD, _NEARLY = 0.95, 0.8
+"""Shares of the best gain. The second is generous, so that nobody reads much into a direction."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def suggestions(pool: Pool, model: Model, most: int = 3) -> Iterator[Suggestion]
             if form.cell in absent:
                 gains = before - pool.scores(edited(model, form)).chisq
                 valid = np.isfinite(gains)
-                if valid.mean() > 0.5 and gains[valid].mean() >= _AS_GOOD * step.gain:
+                if valid.mean() > 0.5 and gains[valid].mean() >= _NEARLY * step.gain:
                     alternatives.append(form)
         yield Suggestion(step.edge, step.support, step.gain, tuple(alternatives))
         model = step.model

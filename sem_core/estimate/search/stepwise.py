@@ -74,8 +74,11 @@ class Search:
         if ram_of(model).df < 1 + demanding:
             return None
         edges, found = self.pool.modifications(model)
-        share = self.share(found.index)
-        eligible = self.beyond_chance(share, len(edges)) & (share > self.support * demanding)
+
+        def supported(share: Floats) -> np.ndarray:
+            return self.beyond_chance(share, len(edges)) & (share > self.support * demanding)
+
+        eligible = supported(self.share(found.index))
         merit = self.weights @ np.nan_to_num(found.index)
         handicap = _handicaps(model, edges)
         finalists = []
@@ -86,14 +89,8 @@ class Search:
                 finalists.append((step.gain / handicap[index], step))
                 if len(finalists) == _FINALISTS:
                     break
-        finalists = [
-            (gain, step) for gain, step in finalists if step.support > self.support * demanding
-        ]
-        return (
-            finalists[int(_rounded(np.array([gain for gain, _ in finalists])).argmax())][1]
-            if finalists
-            else None
-        )
+        sound = [one for one in finalists if supported(np.array(one[1].support))]
+        return sound[int(_rounded(np.array([g for g, _ in sound])).argmax())][1] if sound else None
 
     def share(self, gains: Floats) -> Floats:
         """The share of subjects, along the first axis, whose χ² falls enough."""
