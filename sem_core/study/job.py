@@ -113,4 +113,4 @@ def _peak_memory() -> str:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    os._exit(main(*sys.argv[1:]))  # all is written; Python's own teardown would add 0.1 s a job
