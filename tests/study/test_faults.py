@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 from sem_core import InputError
-from sem_core.study import keys, plan, results
+from sem_core.study import keys, lock, plan, results
 from sem_core.study.job import failure_in, run_job
 from sem_core.study.resources import needs
 from sem_core.study.sources.reader import Reader
@@ -175,6 +175,12 @@ def test_a_queued_job_of_a_dead_run_does_nothing(study):
     assert start_job(job, FMRI_SEM_RUN="a dead run") == 1
     assert "a later run has taken over" in failure_in(job.root / "log")
     assert not (job.root / job.output).exists()
+
+
+def test_a_running_job_of_a_dead_run_keeps_the_next_run_out(tmp_path):
+    lock.join(tmp_path)
+    with pytest.raises(InputError, match="still writing"):
+        lock.claim(tmp_path)
 
 
 def test_batching_changes_no_byte(study, clean, monkeypatch):
