@@ -125,11 +125,16 @@ class _Walk:
 
     def neighbours(self, state: _State) -> Iterator[_State]:
         forms: tuple[_Form, ...] = ("forward", "backward", "covariance")
-        for index, old in enumerate(state):
-            yield from ((*state[:index], new, *state[index + 1 :]) for new in forms if new != old)
         model = self.build(state)
         rows = [model.parameters[index] for index in self.editable]
-        for cycle in islice(nx.simple_cycles(directed_graph(model)), 20):
+        arrows, siblings = directed_graph(model), bidirected_graph(model)
+        # ``_by_rule`` would refuse these edits too, but only after building two whole graphs.
+        screen = self.pure and len(arrows) > 8 and _is_simple(arrows, siblings)
+        for index, (row, old) in enumerate(zip(self.rows, state, strict=True)):
+            for new in forms:
+                if new != old and not (screen and _moves_collider(arrows, siblings, row, old, new)):
+                    yield (*state[:index], new, *state[index + 1 :])
+        for cycle in islice(nx.simple_cycles(arrows), 20):
             edges = set(zip(cycle, [*cycle[1:], cycle[0]], strict=True))
             turned = [row.is_path and (row.source, row.target) in edges for row in rows]
             if len(cycle) > 2 and sum(turned) == len(cycle):
@@ -167,9 +172,7 @@ def _by_rule(before: Model, after: Model) -> bool | None:
     """For graphs without loops or double links: colliders must stay, and twins may be edited."""
     graphs = [(directed_graph(model), bidirected_graph(model)) for model in (before, after)]
     for arrows, siblings in graphs:
-        if not nx.is_directed_acyclic_graph(arrows) or any(
-            siblings.has_edge(*e) for e in arrows.edges
-        ):
+        if not _is_simple(arrows, siblings):
             # A loop can only stand in for an acyclic graph by chance; fitting would be slow.
             return False if arrows is graphs[1][0] and len(arrows) > 8 else None
     if _colliders(*graphs[0]) != _colliders(*graphs[1]):
@@ -180,6 +183,24 @@ def _by_rule(before: Model, after: Model) -> bool | None:
     ends = {row.lhs, row.rhs}
     inputs = [(set(graphs[0][0].pred[end]) - ends, set(graphs[0][1][end]) - ends) for end in ends]
     return True if inputs[0] == inputs[1] else None  # Lee and Hershberger's replacing rule
+
+
+def _is_simple(arrows: nx.DiGraph, siblings: nx.Graph) -> bool:
+    """No loop, and no pair with both an arrow and a covariance."""
+    doubled = any(siblings.has_edge(*edge) for edge in arrows.edges)
+    return not doubled and nx.is_directed_acyclic_graph(arrows)
+
+
+def _moves_collider(
+    arrows: nx.DiGraph, siblings: nx.Graph, row: Parameter, old: _Form, new: _Form
+) -> bool:
+    """Whether an arrowhead comes or goes beside one from a variable that the far end lacks."""
+    ends = {"backward": (row.target, row.source), "forward": (row.source, row.target)}
+    for headless, (near, far) in ends.items():
+        linked = {far, *arrows.pred[far], *arrows.succ[far], *siblings[far]}
+        if headless in (old, new) and not {*arrows.pred[near], *siblings[near]} <= linked:
+            return True
+    return False
 
 
 def _colliders(arrows: nx.DiGraph, siblings: nx.Graph) -> set[tuple[str, ...]]:
