@@ -1,6 +1,6 @@
 """Each model, session and condition as arrays; and the difference between a pair of them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +17,8 @@ from sem_core.study.results import slice_columns
 from sem_core.study.study import Study
 
 Row = dict[str, Any]
+Estimates = Callable[[], Iterable[pd.DataFrame]]
+"""Gives, in parts, the rows of paths.tsv as ``direct`` effects and those of effects.tsv."""
 SCALES = {"standardized": ("standardized", "standardized_se"), "raw": ("estimate", "se")}
 
 
@@ -70,19 +72,20 @@ def rows_of(table: pd.DataFrame, keys: dict[str, str]) -> pd.DataFrame:
     return table[(table[list(keys)] == pd.Series(keys)).all(axis=1)]
 
 
-def make_slices(study: Study, subjects: pd.DataFrame, estimates: pd.DataFrame) -> list[Slice]:
-    """``estimates`` holds the rows of paths.tsv, as ``direct`` effects, and of effects.tsv."""
+def make_slices(study: Study, subjects: pd.DataFrame, estimates: Estimates) -> list[Slice]:
+    """``subjects`` is subjects.tsv."""
     keys, slices, group = slice_columns(study), [], study.settings.group
     check_slices(
         group, {name: [*subjects[name].unique()] if name in keys else [] for name in SLICE}
     )
     check_columns(group, [*subjects, *(name for p in study.participants for name in p.values)])
-    for analysis in subjects[keys].drop_duplicates().to_dict("records"):
-        people, own = rows_of(subjects, analysis), rows_of(estimates, analysis)
-        # Sorted, so that permutations do not depend on the order of the participants table.
-        people = people.set_index("subject").loc[sorted(study.subjects)]
-        of_model = estimates[estimates["model"] == analysis["model"]]
-        families = list(_families(study, analysis["model"], of_model, own, people.index))
+    analyses = subjects[keys].drop_duplicates().to_dict("records")
+    # Sorted, so that permutations do not depend on the order of the participants table.
+    ids = pd.Index(sorted(study.subjects))
+    for analysis, families in zip(
+        analyses, _families(study, analyses, estimates, ids), strict=True
+    ):
+        people = rows_of(subjects, analysis).set_index("subject").loc[ids]
         slices.append(Slice(analysis, people, _cohort(study, people), families))
     return [*slices, *_differences(study, slices)]
 
@@ -117,19 +120,41 @@ def _cohort(study: Study, people: pd.DataFrame) -> Cohort:
 
 
 def _families(
-    study: Study, model: str, of_model: pd.DataFrame, own: pd.DataFrame, ids: pd.Index
-) -> Iterator[Family]:
-    kinds = {"direct": [(path.source, path.target) for path in study.models[model].paths]}
-    named = of_model[["effect", "source", "target"]].drop_duplicates()
-    for effect, source, target in named[named["effect"] != "direct"].itertuples(index=False):
-        kinds.setdefault(effect, []).append((source, target))
-    for effect, ends in kinds.items():
-        cells = pd.MultiIndex.from_tuples([(subject, *end) for subject in ids for end in ends])
-        table = own[own["effect"] == effect].set_index(["subject", "source", "target"])
-        table = table.reindex(cells)
-        for scale, columns in SCALES.items():
-            arrays = (table[name].to_numpy(float).reshape(len(ids), -1) for name in columns)
-            yield Family(effect, scale, ends, *arrays)
+    study: Study, analyses: list[dict[str, str]], estimates: Estimates, ids: pd.Index
+) -> Iterator[list[Family]]:
+    """For each analysis. One pass finds the effects, and another fills arrays of their size."""
+    kinds = {
+        name: {"direct": dict.fromkeys((path.source, path.target) for path in model.paths)}
+        for name, model in study.models.items()
+    }
+    for part in estimates():
+        named = part[["model", "effect", "source", "target"]].drop_duplicates()
+        for model, effect, source, target in named.itertuples(index=False):
+            kinds[model].setdefault(effect, {})[source, target] = None
+    columns = [name for pair in SCALES.values() for name in pair]
+    arrays = [
+        {
+            effect: np.full((len(columns), len(ids), len(ends)), np.nan)
+            for effect, ends in kinds[one["model"]].items()
+        }
+        for one in analyses
+    ]
+    for part, (analysis, filled) in (
+        (p, pair) for p in estimates() for pair in zip(analyses, arrays, strict=True)
+    ):
+        for effect, rows in rows_of(part, analysis).groupby("effect"):
+            ends = pd.MultiIndex.from_tuples(kinds[analysis["model"]][effect])
+            place = ends.get_indexer(pd.MultiIndex.from_frame(rows[["source", "target"]]))
+            subject = ids.get_indexer(rows["subject"])
+            filled[effect][:, subject[subject >= 0], place[subject >= 0]] = (
+                rows[columns].to_numpy(float)[subject >= 0].T
+            )
+    for analysis, filled in zip(analyses, arrays, strict=True):
+        yield [
+            Family(effect, scale, list(ends), *filled[effect][2 * index : 2 * index + 2])
+            for effect, ends in kinds[analysis["model"]].items()
+            for index, scale in enumerate(SCALES)
+        ]
 
 
 def _differences(study: Study, slices: list[Slice]) -> Iterator[Slice]:

@@ -1,5 +1,6 @@
 """Group: test every path and effect, on both scales, in the gated sample and in all valid fits."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -7,7 +8,7 @@ import pandas as pd
 from sem_core.study import layout
 from sem_core.study.columns import group as columns
 from sem_core.study.plan import Job
-from sem_core.study.results import read_result, slice_columns, write_result
+from sem_core.study.results import read_result, result_parts, slice_columns, write_result
 from sem_core.study.second_level import gating
 from sem_core.study.second_level.inference import Rows, add_slice
 from sem_core.study.second_level.slices import make_slices, primary_slice
@@ -15,9 +16,7 @@ from sem_core.study.study import Study
 
 
 def run(study: Study, job: Job) -> None:
-    names = (layout.SUBJECTS, layout.PATHS, layout.EFFECTS)
-    subjects, direct, derived = (read_result(Path(name)) for name in names)
-    slices = make_slices(study, subjects, pd.concat([direct.assign(effect="direct"), derived]))
+    slices = make_slices(study, read_result(Path(layout.SUBJECTS)), _estimates)
     primary, rows = primary_slice(study, slices), Rows([], [], [])
     for own in slices:
         add_slice(rows, own, study.settings.group, own is primary)
@@ -36,3 +35,8 @@ def run(study: Study, job: Job) -> None:
     write_result(layout.GATING_COUNTS, study, columns.GATING_COUNTS, counts)
     write_result(layout.GATING_TESTS, study, columns.GATING_TESTS, associations)
     write_result(layout.GATING_CONCLUSIONS, study, columns.GATING_CONCLUSIONS, conclusions)
+
+
+def _estimates() -> Iterator[pd.DataFrame]:
+    yield from (part.assign(effect="direct") for part in result_parts(Path(layout.PATHS)))
+    yield from result_parts(Path(layout.EFFECTS))
