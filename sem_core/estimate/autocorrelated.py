@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sem_core.arrays import inverse
-from sem_core.estimate.dependence import Dependence
+from sem_core.estimate.dependence import Dependence, size_left
 from sem_core.estimate.discrepancy import Discrepancy
 from sem_core.estimate.fitted import Fit
 from sem_core.estimate.precision import delta_errors, standardise
@@ -13,13 +13,6 @@ from sem_core.estimate.problem import rescale
 from sem_core.model.ram import ram_of
 
 _ONE = np.array([0])
-_LOST = 5
-"""Degrees of freedom taken from each pair, beyond the paths fitted.
-
-Variance and autocorrelation are both estimated from few independent volumes, so a path over its
-error has heavier tails than the normal. This allowance, chosen by simulation, lets an interval of
-1.96 errors cover; it matters below an effective size of about 60.
-"""
 
 
 def with_autocorrelated_errors(fit: Fit, dependence: Dependence) -> Fit:
@@ -42,8 +35,7 @@ def with_autocorrelated_errors(fit: Fit, dependence: Dependence) -> Fit:
     slopes = problem.tie_vector((mixing.T @ weighted @ mixing).reshape(-1, p * p).T[None], _ONE)[0]
 
     parents = np.bincount(ram.row[ram.is_path & (ram.slot >= 0)], minlength=p)[:p]
-    size = 1 / dependence.variance
-    size = np.maximum(size - np.maximum.outer(parents, parents) - _LOST, size / 3).ravel()
+    size = size_left(1 / dependence.variance, np.maximum.outer(parents, parents)).ravel()
     influence = slopes @ inverse(discrepancy(theta, _ONE).curvature)[0]
     covariance = 2 * (influence.T / size) @ influence
 

@@ -11,12 +11,20 @@ calibrated gate and the standard errors rest on it.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sem_core.arrays import Floats, Ints, inverse
 from sem_core.estimate.fitted import Fit
 from sem_core.model.ram import Ram, ram_of
 
 _MOST_LAGS, _LEAST_LEFT = 120, 0.02
+_LOST = 5
+"""Degrees of freedom taken from each pair, beyond the paths fitted.
+
+Variance and autocorrelation are both estimated from few independent volumes, so a path over its
+error has heavier tails than the normal. This allowance, chosen by simulation, lets an interval of
+1.96 errors cover; it matters below an effective size of about 60.
+"""
 
 
 @dataclass(frozen=True)
@@ -81,6 +89,11 @@ def pair_variances(components: list[Floats], runs: tuple[Series, ...]) -> Floats
     )
     squares = np.sum([(values**2).sum(axis=0) for values in components], axis=0)
     return (summed / np.outer(squares, squares)).clip(1 / sum(run.dof for run in runs))
+
+
+def size_left(size: ArrayLike, paths: ArrayLike) -> Floats:
+    """What a pair's effective size is worth to a standard error, once these paths are fitted."""
+    return np.maximum(np.subtract(size, paths) - _LOST, np.divide(size, 3))
 
 
 def _cross_product_variance(values: Floats, run: Series) -> Floats:

@@ -9,12 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from sem_core.arrays import Floats
+from sem_core.estimate.dependence import size_left
 from sem_core.piecewise.joint import Joint
 from sem_core.piecewise.quantities import Quantity
 from sem_core.piecewise.sample import Sample
-
-_LOST = 5
-"""The covariance engine's allowance for estimating the autocorrelation, in degrees of freedom."""
 
 
 def leftover(series: Floats, others: Floats) -> Floats:
@@ -41,6 +39,5 @@ def row_worths(joint: Joint, theta: Floats, found: Sequence[Quantity], sample: S
             pair = pulls[j], leftover(pulls[i], pulls[j][None])
         else:
             continue
-        size = sample.effective(*pair)
-        worths[k] = max(size - len(parents) - _LOST, size / 3) / len(sample)
+        worths[k] = size_left(sample.effective(*pair), len(parents)) / len(sample)
     return worths
