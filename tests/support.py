@@ -32,6 +32,13 @@ def population(paths, names):
     return pd.DataFrame(total @ total.T, columns=list(names))
 
 
+def triangle(rows, names):
+    """A covariance from its lower triangle, with the upper one left blank."""
+    return pd.DataFrame(
+        [row + [np.nan] * (len(rows) - len(row)) for row in rows], columns=list(names)
+    )
+
+
 def draw(paths, names, n, seed=0):
     """Independent observations under unit residual variances."""
     noise = np.random.default_rng(seed).normal(size=(n, len(names)))

@@ -1,15 +1,15 @@
 """The worked examples of Steele ("Structural Equation Modelling") and Fox (2006)."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from pytest import approx
 
 import sem_core
+from tests.support import triangle
 
 
 def triangle(rows, columns):
-    return pd.DataFrame([row + [np.nan] * (len(rows) - len(row)) for row in rows], columns=columns)
+    return triangle([row + [np.nan] * (len(rows) - len(row)) for row in rows], columns)
 
 
 WHEATON_NAMES = ["Anomia67", "Powerless67", "Anomia71", "Powerless71", "Education", "SEI"]

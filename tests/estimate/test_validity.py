@@ -1,12 +1,11 @@
 """Each gate fails when it should, and only then."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from pytest import approx
 
 import sem_core
-from tests.support import arrows, draw, population, row
+from tests.support import arrows, draw, population, row, triangle
 
 RING = {"AB": 0.5, "BC": 0.5, "CD": 0.5, "DA": 0.5}
 
@@ -28,7 +27,7 @@ def test_a_loop_that_only_fits_when_unstable_is_invalid():
 
 def test_a_loop_without_a_finite_minimum_is_invalid():
     # A is C's only instrument, but correlates with D alone, so C -> D would have to be infinite.
-    cov = pd.DataFrame([[1], [0, 1], [0, 0.4, 1], [0.4, 0.3, 0.3, 1]], columns=list("ABCD"))
+    cov = triangle([[1], [0, 1], [0, 0.4, 1], [0.4, 0.3, 0.3, 1]], "ABCD")
     result = sem_core.fit("A -> C; B -> D; C -> D; D -> C; C <-> D", cov=cov, n=200)
     assert result.reasons == ["not_converged"]
     assert result.parameters["se"].isna().all()
@@ -63,7 +62,7 @@ def test_an_equality_can_identify_a_loop():
 
 
 def test_a_negative_variance_is_inadmissible():
-    cov = pd.DataFrame([[1], [0.8, 1], [0.7, 0.4, 1]], columns=list("ABC"))
+    cov = triangle([[1], [0.8, 1], [0.7, 0.4, 1]], "ABC")
     result = sem_core.fit("f =~ A + B + C", cov=cov, n=100, likelihood="wishart")
     assert result.reasons == ["inadmissible"]
     assert row(result, "A", "~~", "A")["estimate"] == approx(1 - 0.8 * 0.7 / 0.4)
