@@ -61,7 +61,7 @@ def _placed(found: list[Caution], part: Analysis, whole: Analysis) -> list[Cauti
 
 def _too_few(content: Content, analysis: Analysis) -> Iterator[Caution]:
     gated, ungated = (
-        analysis.tests_of(sample, content.scale, analysis.questions[0])
+        pd.concat(analysis.tests_of(sample, content.scale, one) for one in analysis.questions)
         for sample in ("gated", "all")
     )
     if gated["p"].notna().any() or not gated["note"].str.contains("too few").any():
@@ -70,7 +70,10 @@ def _too_few(content: Content, analysis: Analysis) -> Iterator[Caution]:
     lost = counts[(counts["reason"] != "any") & (counts["n"] > 0)].groupby("reason")["n"].sum()
     lost = lost.sort_values(ascending=False, kind="stable")
     why = ", ".join(f"{terms.reason(code)}: {n:.0f}" for code, n in lost[:3].items())
-    text = "Too few subjects passed every gate to be tested" + f" ({why})" * bool(why)
+    if not why:  # nobody was lost, so the gates are not to blame
+        yield Caution("The groups are too small to be tested.")
+        return
+    text = f"Too few subjects passed every gate to be tested ({why})"
     if ungated["p"].notna().any():
         advice = "It includes subjects whom the model describes poorly, which can bias a path."
         yield Caution(f"{text}. Read the ungated result, among all valid fits.", advice)

@@ -46,6 +46,7 @@ def lines(holdings: list[Holding]) -> list[str]:
 
 
 def _holdings(rows: pd.DataFrame, by: str) -> Iterator[Holding]:
+    rows = _one_way_round(rows)
     for key, own in rows.groupby(["source", "target", "contrast", "term"], sort=False):
         signs = np.sign(own["difference"]).where(own["p_adjusted"] < ALPHA)
         tested = own["p"].notna()
@@ -54,6 +55,19 @@ def _holdings(rows: pd.DataFrame, by: str) -> Iterator[Holding]:
             found, lacking, untested = (tuple(own[by][kind.to_numpy()]) for kind in kinds)
             path, question = terms.arrow(*key[:2]), terms.question_title(*key[2:])
             yield Holding(by, path, question, bool(sign > 0), found, lacking, untested)
+
+
+def _one_way_round(rows: pd.DataFrame) -> pd.DataFrame:
+    """Where a variant subtracts the same groups the other way, turn it to the first way seen."""
+    first: dict[frozenset[str], tuple[str, str]] = {}
+    pairs = zip(rows["group_a"], rows["group_b"], rows["term"], strict=True)
+    ways = [
+        first.setdefault(frozenset((a, b)), (a, term)) if b else (a, term) for a, b, term in pairs
+    ]
+    turned = rows["group_a"].to_numpy() != [a for a, _ in ways]
+    return rows.assign(
+        term=[term for _, term in ways], difference=rows["difference"] * np.where(turned, -1, 1)
+    )
 
 
 def _line(one: Holding) -> str:

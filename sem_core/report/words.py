@@ -116,6 +116,7 @@ def _answer(content: Content, analysis: Analysis, question: Question) -> Answer:
     tested, found = tests.dropna(subset="p"), _found(tests)
     if tested.empty:
         against = f" against {first['term']}" * (question[0] == "slope")
+        against += f" for {first['term']}" * (len(content.groups) > 2 and bool(first["group_b"]))
         headline = f"No path could be tested{against}."
         if "too few" in first["note"] and other["p"].notna().any():
             headline = f"Too few subjects passed the gates to test any path{against}."
@@ -123,7 +124,7 @@ def _answer(content: Content, analysis: Analysis, question: Question) -> Answer:
 
     among, findings, remarks = f"Among the {_who(first)}", [], []
     if found.empty:
-        headline = f"No path {phrases.one.format_map(first)}."
+        headline = f"No path {phrases.one.format_map(_named(first))}."
         evidence = (
             f"{among}, with {count(len(tested), 'path')} tested, the smallest adjusted "
             f"{terms.p_is(tested['p_adjusted'].min())}."
@@ -135,11 +136,13 @@ def _answer(content: Content, analysis: Analysis, question: Question) -> Answer:
     elif len(found) == 1:
         (row,) = found.itertuples()
         path = f"The path from {row.source} to {row.target}"
-        headline = f"{path} {_direction(row)}{phrases.beside.format_map(first)}."
+        headline = f"{path} {_direction(row)}{phrases.beside.format_map(_named(first))}."
         evidence = f"{among}{_means(row)} ({_numbers(row)})."
         remarks += [f"It is the only finding in {len(tested)} paths."] * (len(tested) > 1)
     else:
-        headline = f"{len(found)} of {len(tested)} paths {phrases.several.format_map(first)}."
+        headline = (
+            f"{len(found)} of {len(tested)} paths {phrases.several.format_map(_named(first))}."
+        )
         evidence, findings = f"{among}:", _findings(found)
     if len(skipped := tests[tests["p"].isna()]):
         causes = "; ".join(dict.fromkeys(skipped["note"]))
@@ -164,7 +167,7 @@ def _means(row: Any) -> str:
     digits = terms.digits_for(row.mean_a, row.mean_b, least=2)
     a, b = (terms.number(mean, digits) for mean in (row.mean_a, row.mean_b))
     what = "its change" if row.contrast == "interaction" else "it"
-    return f", {what} averages {a} in {row.group_a} and {b} in {row.group_b}"
+    return f", {what} averages {a} in {_group(row.group_a)} and {b} in {_group(row.group_b)}"
 
 
 def _omnibus(content: Content, analysis: Analysis, question: Question) -> list[str]:
@@ -185,10 +188,19 @@ def _signs(found: pd.DataFrame) -> set[tuple[str, str, bool]]:
     return {(row.source, row.target, row.difference > 0) for row in found.itertuples()}
 
 
+def _group(name: str) -> str:
+    """A code needs its noun, or it would read as one more number."""
+    return f"group {name}" if name.lstrip("-").replace(".", "", 1).isdecimal() else name
+
+
+def _named(row: Any) -> dict[str, str]:
+    return {"term": row["term"], **{key: _group(row[key]) for key in ("group_a", "group_b")}}
+
+
 def _who(row: pd.Series) -> str:
     size = f"{row['n_a']:.0f}"
     if row["group_b"]:
-        size += f" {row['group_a']} and {row['n_b']:.0f} {row['group_b']}"
+        size += f" {_group(row['group_a'])} and {row['n_b']:.0f} {_group(row['group_b'])}"
     who = "that passed every gate" if row["sample"] == "gated" else "with a valid fit"
     return f"{size} subjects {who}"
 
@@ -200,7 +212,7 @@ def _sentence(tests: pd.DataFrame) -> str:
         against = f" against {first['term']}" * (first["contrast"] == "slope")
         return f"{among}, no path could be tested{against} ({first['note']})."
     if found.empty:
-        nothing = _PHRASES[first["contrast"]].one.format_map(first)
+        nothing = _PHRASES[first["contrast"]].one.format_map(_named(first))
         least = f"smallest adjusted {terms.p_is(tested['p_adjusted'].min())}"
         return f"{among}, no path {nothing} ({len(tested)} tested; {least})."
     return f"{among}, {'; '.join(_findings(found))}."
@@ -219,7 +231,7 @@ def _findings(found: pd.DataFrame) -> list[str]:
 
 def _direction(row: Any) -> str:
     phrases = _PHRASES[row.contrast]
-    return (phrases.up if row.difference > 0 else phrases.down).format_map(row._asdict())
+    return (phrases.up if row.difference > 0 else phrases.down).format_map(_named(row._asdict()))
 
 
 def _numbers(row: Any) -> str:

@@ -27,7 +27,7 @@ _LIBRARY_THREADS = (
 
 
 def run_job(plan: "Plan", job: "Job") -> None:
-    """Run a stage on one batch, and save what it returns as the job's working file."""
+    """Run a stage on one batch, and save what it returns, or wrote, in the job's working file."""
     from sem_core.study import store
 
     job.require_unchanged(job.stamps)
@@ -39,7 +39,7 @@ def run_job(plan: "Plan", job: "Job") -> None:
     with chdir(job.root / job.folder):
         result = import_module(f"sem_core.study.stages.{job.stage}").run(plan.study_of(job), job)
     job.require_unchanged(job.stamps)
-    store.save(job.root / job.output, result)
+    store.save(job.root / job.output, job.products_now() if job.products else result)
 
 
 def main(output: str, log: str) -> int:

@@ -12,7 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from sem_core.errors import InputError
+from sem_core.errors import InputError, listing
 from sem_core.study import layout, lock, store, tidy
 from sem_core.study.job import refusal
 from sem_core.study.keys import digest
@@ -54,6 +54,11 @@ def plan_for(workflow: Any) -> Plan:
             raise InputError("a study runs in its 'output' folder", "--directory", "Leave it out.")
         if workflow.is_main_process and not workflow.output_settings.dryrun and lock.claim(root):
             tidy.after_a_kill(root)
+            if altered := tidy.forget_altered(plan):
+                print(
+                    f"Changed since the last run, so made again: {listing(altered)}",
+                    file=sys.stderr,
+                )
     if workflow.is_main_process and all(job.is_done for job in plan.results):
         print_summary(plan, sys.stderr)
     return plan
@@ -106,7 +111,10 @@ def batch_inputs(plan: Plan, stage: str) -> Callable[[Any], list[str]]:
 def job_command(wildcards: Any) -> list[str]:
     """The words that start a job, in this Python and with this very copy of the package."""
     checkout = ["env", f"PYTHONPATH={ROOT}"] if _PACKAGE.parent == ROOT else []
-    return [*checkout, sys.executable, "-P", "-m", "sem_core.study.job"]
+    # python and python3 must count as one, or Snakemake would see changed jobs.
+    python = Path(sys.executable).with_name("python")
+    same = python.exists() and python.samefile(sys.executable)
+    return [*checkout, str(python) if same else sys.executable, "-P", "-m", "sem_core.study.job"]
 
 
 def print_summary(plan: Plan, stream: Any = None) -> None:
@@ -162,7 +170,7 @@ def _study_for(workflow: Any) -> Study:
         settings = validate(workflow.config[_RECORDED], Document(None, {}), file)
     else:
         settings = load_settings(file, workflow.config_settings.config)
-    return build_study(file.absolute(), settings)
+    return build_study(file, settings)
 
 
 @contextmanager

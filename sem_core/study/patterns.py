@@ -69,6 +69,8 @@ def find_files(
     )
     if not matches:
         fix = f"Relative paths start at {folder}."
+        if "\\" in pattern:
+            fix = "Separate folders with / and not with a backslash."
         if strangers:
             ids = listing(dict.fromkeys(spellings.values()), 3)
             fix = f"It finds {listing(strangers, 3)}, but the ids are {ids}."

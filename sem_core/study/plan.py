@@ -6,6 +6,7 @@ that a job depends on changes the name of its output, which is then simply missi
 reason, a variant shares each job whose settings it does not change.
 """
 
+import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +15,7 @@ from pathlib import Path
 from sem_core.errors import InputError
 from sem_core.study import layout, store
 from sem_core.study.improve.rules import rules_of, searched_model
-from sem_core.study.keys import code_key, digest, stamp
+from sem_core.study.keys import checksum, code_key, digest, stamp
 from sem_core.study.study import Study
 from sem_core.study.variants import load_variants
 
@@ -53,6 +54,20 @@ class Job:
     @property
     def is_done(self) -> bool:
         return all((self.root / name).exists() for name in (self.output, *self.products))
+
+    def products_now(self) -> dict[str, object]:
+        """What tells whether its products have been touched since it wrote them.
+
+        Snakemake sets the times of files that it knows, so those go by their content.
+        """
+        found: dict[str, object] = {}
+        for name in self.products:
+            if (path := self.root / name).is_file():
+                found[name] = checksum(path)
+            for folder, _, files in os.walk(path):
+                inner = (Path(folder, file) for file in files if not file.startswith("."))
+                found |= {str(one.relative_to(self.root)): stamp(one)[:2] for one in inner}
+        return found
 
     def reads(self, stage: str) -> list[Path]:
         """Its working files from an earlier stage."""

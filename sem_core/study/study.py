@@ -71,11 +71,12 @@ class Study:
 
 def load_study(file: Path, overrides: Mapping[str, Any] | None = None) -> Study:
     """Load a study, or raise one error that lists all that is wrong with it."""
-    return build_study(file.absolute(), load_settings(file, overrides))
+    return build_study(file, load_settings(file, overrides))
 
 
 def build_study(file: Path, settings: Settings) -> Study:
     """Find and check all that the settings name. Relative paths start at ``file``."""
+    file = file.parent.resolve() / file.name  # one spelling, as paths enter the fingerprints
     problems: list[InputError] = []
 
     def attempt(step: Callable[..., _Value], *arguments: Any) -> _Value | None:

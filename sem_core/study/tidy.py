@@ -30,6 +30,23 @@ def after_a_kill(root: Path) -> None:
             shutil.rmtree(folder, ignore_errors=True)
 
 
+def forget_altered(plan: Plan) -> list[str]:
+    """Make a job run again if its products were edited or removed. Returns those that were.
+
+    Later stages read the products, and the provenance vouches for them.
+    """
+    altered: list[str] = []
+    for job in plan.results:
+        try:
+            then = store.load(job.root / job.output)
+        except (FileNotFoundError, InputError):
+            continue
+        if then != (now := job.products_now()):
+            altered += [name for name in {**then, **now} if then.get(name) != now.get(name)]
+            (job.root / job.output).unlink()
+    return altered
+
+
 def note_used(job: Job, keys: Iterable[str]) -> None:
     """Record the cache entries that a job's result rests on."""
     store.save(_ledger(job), list(keys))

@@ -10,7 +10,7 @@ from typing import Any
 
 from sem_core.tables.files import replacing, write_text
 
-_FORMULA = re.compile(r"'*[-=+@]")
+_FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)'*[-=+@]")  # a code such as -1 is no formula
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

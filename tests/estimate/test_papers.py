@@ -7,11 +7,6 @@ from pytest import approx
 import sem_core
 from tests.support import triangle
 
-
-def triangle(rows, columns):
-    return triangle([row + [np.nan] * (len(rows) - len(row)) for row in rows], columns)
-
-
 WHEATON_NAMES = ["Anomia67", "Powerless67", "Anomia71", "Powerless71", "Education", "SEI"]
 WHEATON = triangle(
     [
@@ -22,7 +17,7 @@ WHEATON = triangle(
         [-3.839, -3.889, -3.841, -3.625, 9.610],
         [-21.899, -18.831, -21.748, -18.775, 35.522, 450.288],
     ],
-    columns=WHEATON_NAMES,
+    WHEATON_NAMES,
 )
 WHEATON_MODEL = """
 latent: Alienation67, Alienation71, SES
@@ -38,7 +33,7 @@ SES -> Alienation71, gam2
 SES <-> SES, phi
 SEI <-> SEI, thd2
 """
-STEELE = triangle([[1.2], [0.1, 1.4], [0.2, 0.3, 1.5], [0.5, 0.4, 0.3, 2.0]], columns=list("FGHJ"))
+STEELE = triangle([[1.2], [0.1, 1.4], [0.2, 0.3, 1.5], [0.5, 0.4, 0.3, 2.0]], "FGHJ")
 STEELE_MODEL = """
 latent: X, Y
 X -> F, a; X -> G, b; Y -> H, c; Y -> J, d

@@ -19,6 +19,7 @@ from sem_core.report.cautions import cautions
 from sem_core.report.figures import canvas, effects, fits
 from sem_core.report.figures.diagrams import without_given_covariances
 from sem_core.report.references import REFERENCES
+from sem_core.report.robustness import across_variants
 from sem_core.study.reporting.data_methods import STRATEGIES
 from tests.imaging.lab import CENTRES, image_study, motion, put
 from tests.report.pages import content_of, methods_of, text_of
@@ -208,3 +209,33 @@ def test_a_p_value_is_never_rounded_across_the_level(p):
 )
 def test_rounding_keeps_the_meaning(spelt, expected):
     assert spelt == expected
+
+
+def test_overlapping_regions_are_a_warning_of_the_study(tmp_path):
+    content = content_of(image_study(tmp_path, rois={"spheres": CENTRES, "radius": 7}))
+    assert "In 2 of 2 subjects: The regions 'A' and 'B' overlap" in words.summary_text(content)
+
+
+def test_coded_groups_read_as_groups_and_one_small_group_spoils_no_other_pair(tmp_path):
+    study = write_study(tmp_path, group={"compare": ["9", "1", "-1"]})
+    people = table(tmp_path / "participants.tsv")
+    people["group"] = ["9", *people["group"][1:].map({"Patient": "1", "Control": "-1"})]
+    people.to_csv(tmp_path / "participants.tsv", sep="\t", index=False)
+    content = content_of(study)
+    assert "B -> C is higher in group 1" in words.summary_text(content)
+    assert "Too few" not in said(content)
+    assert set(table(tmp_path / "results" / "paths.tsv")["group"]) == {"9", "1", "-1"}
+
+
+def test_a_variant_that_subtracts_the_other_way_agrees(tmp_path):
+    study = write_study(tmp_path, variants={"flip": {"group": {"compare": ["Control", "Patient"]}}})
+    assert {one.found_in for one in across_variants(content_of(study))} == {("main", "flip")}
+
+
+def test_a_stray_session_is_named_and_is_not_the_primary(tmp_path):
+    study = write_study(tmp_path, 8, data={"timeseries": "series/{subject}_{session}.tsv"})
+    for path in sorted((tmp_path / "series").iterdir()):
+        path.rename(path.with_stem(f"{path.stem}_{'Base' if path.stem == 's00' else 'base'}"))
+    content = content_of(study)
+    assert content.primary.keys["session"] == "base"
+    assert "The session 'Base' has files for only s00" in content.warnings[0]

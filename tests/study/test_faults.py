@@ -253,3 +253,15 @@ def test_bad_input_in_a_job_is_one_message_and_status_2(study):
     errors = done.stderr.partition("/logs\n")[2].splitlines()
     assert (done.returncode, len(errors)) == (2, 1), done.stderr
     assert errors[0].startswith("Error: ") and "10" in errors[0]
+
+
+def test_an_edited_or_deleted_result_is_made_again_and_never_vouched_for(study, clean):
+    assert command("run", study, "--cores", 2).returncode == 0
+    folder = study.with_name("results")
+    (folder / "paths.tsv").write_text((folder / "paths.tsv").read_text().replace("\t0.", "\t0.9"))
+    (folder / "timeseries" / "s00" / "s00_timeseries.tsv").unlink()
+    again = command("run", study.parent / "series" / ".." / study.name, "--cores", 2)
+    assert "made again: timeseries/s00/s00_timeseries.tsv, paths.tsv" in again.stderr
+    assert "extract" not in again.stderr  # another spelling of the path is the same study
+    assert tables(folder) == clean
+    assert command("verify", folder).returncode == 0

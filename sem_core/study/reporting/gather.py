@@ -1,6 +1,7 @@
 """The report's content, read from the results folder."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -41,7 +42,7 @@ def gather(study: Study, job: Job) -> Content:
         variants=variants if settings.variants else variants[:0],
         sampling=sampling,
         methods=methods(study, Rows(**tables), analyses[0], sampling),
-        warnings=study.warnings,
+        warnings=(*study.warnings, *_common_notes(study, job)),
     )
 
 
@@ -61,6 +62,18 @@ def _analyses(study: Study, tables: Mapping[str, pd.DataFrame]) -> Iterator[Anal
             parts = [keys | {paired.column: level} for level in paired.levels]
         folder, model = layout.figure_folder(**named), study.models[keys["model"]]
         yield Analysis(keys, folder, model, equivalence, rows, first_test, tuple(parts))
+
+
+def _common_notes(study: Study, job: Job) -> list[str]:
+    """What extraction noted of most subjects, such as overlapping regions, concerns the study."""
+    notes: Counter[str] = Counter()
+    for each in store.each(job.reads("extract")):
+        own = (note for one in each.recordings for run in one.runs for note in run.notes)
+        notes.update(dict.fromkeys(own, 1))
+    common = ((note, n) for note, n in notes.items() if 2 * n > len(study.subjects))
+    return [
+        f"In {n} of {len(study.subjects)} subjects: {study.portable(note)}" for note, n in common
+    ]
 
 
 def _sampling(study: Study, job: Job) -> Sampling | None:

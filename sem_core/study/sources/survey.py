@@ -43,7 +43,7 @@ def survey(
     scans, strangers = find_scans(settings, folder, [p.id for p in participants], regions)
     compared = {participant.id for participant in participants if participant.compared}
     analysed = [scan for scan in scans if scan.subject in compared] or scans
-    sessions = tuple(sorted({scan.session for scan in analysed}, key=natural))
+    sessions, rare = _sessions(analysed)
     source = Source(folder, data, rois, settings.denoise, task, settings.exclude, regions, sessions)
     if data.covariance:
         scans = with_sample_sizes(scans, settings, [*map(source.path, settings.participants.file)])
@@ -53,7 +53,10 @@ def survey(
     files: dict[str, tuple[Scan, ...]] = {participant.id: () for participant in participants}
     for scan in scans:
         files[scan.subject] += (scan,)
-    warnings = []
+    warnings = [
+        f"The session '{name}' has files for only {listing(ids)}. Is it misnamed?"
+        for name, ids in rare.items()
+    ]
     if absent := [p.id for p in participants if p.compared and not files[p.id]]:
         warnings.append(
             f"No file matches {count(len(absent), 'listed participant')}: {listing(absent)}."
@@ -67,6 +70,16 @@ def survey(
     if data.events and not settings.task.needs_events:
         warnings.append("data.events is not used, as neither task nor a model needs events.")
     return source, files, [*warnings, *_space_warnings(settings, scans[0])]
+
+
+def _sessions(scans: Sequence[Scan]) -> tuple[tuple[str, ...], dict[str, list[str]]]:
+    """The sessions in order, and who has the rare ones. Those go last, so none is the primary."""
+    subjects: dict[str, set[str]] = {}
+    for scan in scans:
+        subjects.setdefault(scan.session, set()).add(scan.subject)
+    most = max(map(len, subjects.values()))
+    rare = {name: sorted(ids) for name, ids in subjects.items() if 3 * len(ids) <= most}
+    return tuple(sorted(subjects, key=lambda name: (name in rare, natural(name)))), rare
 
 
 def _space_warnings(settings: Settings, scan: Scan) -> list[str]:
