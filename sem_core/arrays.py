@@ -1,4 +1,4 @@
-"""Array types, and linear algebra on stacks of small matrices.
+"""Array types, shared arithmetic, and linear algebra on stacks of small matrices.
 
 ``numpy.linalg`` raises when one matrix of a stack fails, which would let one bad trial
 point stop a whole batch. The routines underneath it mark that matrix with NaN instead.
@@ -63,3 +63,8 @@ def correlation(matrices: Floats) -> Floats:
     """Scale each symmetric matrix to a unit diagonal; a zero on it stays zero."""
     scale = np.sqrt(np.abs(diagonal(matrices)))
     return matrices / outer(np.where(scale > 0, scale, 1.0))
+
+
+def normal_density(z: Floats) -> Floats:
+    """Of the standard normal distribution, without the cost of importing ``scipy.stats``."""
+    return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)

@@ -12,8 +12,8 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from sem_core.arrays import Floats, Ints, inverse
-from sem_core.piecewise.families import FARTHEST, LOG_ROOT_2PI
+from sem_core.arrays import Floats, Ints, inverse, normal_density
+from sem_core.piecewise.families import FARTHEST
 
 Terms = tuple[Floats, list[Floats], Floats]
 """Each row's log-likelihood, and its derivatives by the scores and by the copula's parameters."""
@@ -90,20 +90,16 @@ def _box(bounds: Floats, root: Floats) -> tuple[Floats, Floats, Floats]:
         ends, mass = steps[j]
         pull = np.array([-share / mass, share / mass])
         if j < k - 1:
-            carried = by_draws[j] / _density(draws[j])
+            carried = by_draws[j] / normal_density(draws[j])
             pull[0] += (1 - points[j]) * carried
             pull[1] += points[j] * carried
-        pull *= _density(ends) / root[j, j]
+        pull *= normal_density(ends) / root[j, j]
         by_bounds[j], both = pull.sum(axis=2), pull[0] + pull[1]
         by_root[j, j] = -(pull * ends).sum(axis=(0, 2))
         for m in range(j):
             by_root[j, m] = -(both * draws[m]).sum(axis=1)
             by_draws[m] -= root[j, m] * both
     return (top + np.log(whole))[:, 0], by_bounds, by_root
-
-
-def _density(z: Floats) -> Floats:
-    return np.exp(-0.5 * z**2 - LOG_ROOT_2PI)
 
 
 @cache

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from sem_core.arrays import Floats
+from sem_core.arrays import Floats, normal_density
 
 _Map = Callable[[Floats], Floats]
 
@@ -42,7 +42,7 @@ LINKS = {
             "probit",
             special.ndtri,
             lambda eta: _inside(special.ndtr(eta)),
-            lambda eta: np.exp(-(eta**2) / 2) / np.sqrt(2 * np.pi),
+            normal_density,
         ),
         Link(
             "cloglog",

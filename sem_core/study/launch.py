@@ -22,6 +22,7 @@ from sem_core.study.progress import Progress
 from sem_core.study.settings.load import load_settings, validate
 from sem_core.study.settings.yaml_file import Document
 from sem_core.study.study import Study, build_study
+from sem_core.tables.files import locate
 from sem_core.tables.write import write_json
 
 _PACKAGE = Path(__file__).parents[1]
@@ -199,7 +200,7 @@ def _slurm_options() -> list[str]:
 
 
 def _output(file: Path, location: str) -> Path:
-    return (file.absolute().parent / Path(location).expanduser()).resolve()
+    return locate(file.absolute().parent, location).resolve()
 
 
 def _snakemake(

@@ -16,7 +16,7 @@ from sem_core.study.settings.load import load_settings
 from sem_core.study.settings.study import Settings
 from sem_core.study.sources.source import Scan, Source
 from sem_core.study.sources.survey import survey
-from sem_core.tables.files import encoding_notes, read_text
+from sem_core.tables.files import encoding_notes, locate, read_text
 
 _Value = TypeVar("_Value")
 
@@ -87,7 +87,7 @@ def build_study(file: Path, settings: Settings) -> Study:
             return None
 
     def path(location: str) -> Path:
-        return file.parent / Path(location).expanduser()
+        return locate(file.parent, location)
 
     texts, models = {}, {}
     for name, location in settings.models.items():

@@ -20,6 +20,11 @@ _MARKS = (
 )
 
 
+def locate(folder: Path, location: str) -> Path:
+    """A path as a user wrote it: absolute, from ``~``, or else from ``folder``."""
+    return folder / Path(location).expanduser()
+
+
 def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES, first: int = -1) -> bytes:
     """A file's content, or its ``first`` bytes. Each cause of failure has its own message."""
     try:

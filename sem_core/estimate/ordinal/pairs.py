@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from sem_core.arrays import Floats, Ints, inverse, total
+from sem_core.arrays import Floats, Ints, inverse, normal_density, total
 from sem_core.estimate.optimiser import Effort, Point, minimise
 
 _FAR = 8.5
@@ -41,7 +41,7 @@ class Variable:
     def influence(self, margin: Floats) -> Floats:
         """Observations x parameters: N times what each observation adds to the estimate."""
         if self.levels:
-            return (self._below() - special.ndtr(margin)) / _density(margin)
+            return (self._below() - special.ndtr(margin)) / normal_density(margin)
         z = (self.values - margin[0]) / np.exp(margin[1])
         return np.column_stack([self.values - margin[0], (z**2 - np.mean(z**2)) / 2])
 
@@ -75,7 +75,7 @@ class Pair:
             h, k, rho, root = cuts[:, :, None], _edges(other)[:, None], rho[:, None], root[:, None]
             corners = (
                 _orthant(h, k, rho, root),
-                _density(h) * _density((k - rho * h) / root) * root,
+                normal_density(h) * normal_density((k - rho * h) / root) * root,
             )
             chance, slope = (np.diff(np.diff(c, axis=1)).reshape(len(theta), -1) for c in corners)
         else:
@@ -83,9 +83,8 @@ class Pair:
             low, high = ((cuts[:, self.codes + side] - rho * z) / root for side in (0, 1))
             side = np.where(low > 0, -1, 1)  # the far tail keeps its digits
             chance = side * (special.ndtr(side * high) - special.ndtr(side * low))
-            slope = _density(high) * (rho * high - root * z) - _density(low) * (
-                rho * low - root * z
-            )
+            slope = normal_density(high) * (rho * high - root * z)
+            slope -= normal_density(low) * (rho * low - root * z)
         # An observed cell always has some chance; rounding must not make its logarithm infinite.
         chance = chance.clip(_TINY if self.second.levels else 1e-300)
         return np.log(chance), slope / chance
@@ -176,10 +175,6 @@ def _slopes(function: Callable[[Floats], Floats], theta: Floats, size: int) -> F
 def _edges(thresholds: Floats) -> Floats:
     far = np.full((len(thresholds), 1), _FAR * 10)
     return np.hstack([-far, np.where(thresholds == 0, 1e-30, thresholds), far])
-
-
-def _density(z: Floats) -> Floats:
-    return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
 
 
 def _orthant(h: Floats, k: Floats, rho: Floats, root: Floats) -> Floats:

@@ -12,6 +12,7 @@ from sem_core.study.patterns import FIELDS, Match, fields_of, find_files, natura
 from sem_core.study.settings.study import Settings
 from sem_core.study.sources import source as keys
 from sem_core.study.sources.source import Scan
+from sem_core.tables.files import locate
 
 _Finder = Callable[[Scan], Path | str]
 """Gives a scan's side file, or else says where it looked."""
@@ -79,7 +80,7 @@ class _Search:
     def derivatives(self) -> tuple[list[Scan], list[str]]:
         chosen, rois = self.settings.data.fmriprep, self.settings.rois
         assert chosen and rois
-        root = self._path(chosen.folder)
+        root = locate(self.folder, chosen.folder)
         if not root.is_dir():
             raise InputError("the folder does not exist", str(root), "Check data.fmriprep.")
         ids = {bare_id(subject): subject for subject in self.subjects}
@@ -127,7 +128,7 @@ class _Search:
         return finders
 
     def by_pattern(self, key: str, pattern: str, scans: Sequence[Scan]) -> _Finder:
-        path, fields = self._path(pattern), fields_of(pattern)
+        path, fields = locate(self.folder, pattern), fields_of(pattern)
         if key == keys.EVENTS and path.is_dir():
             return lambda scan: (
                 self.tree.events(scan.path, path) or f"*_events.tsv in {path} for {scan.path.name}"
@@ -172,9 +173,6 @@ class _Search:
         if self.settings.data.fmriprep and isinstance(match, Scan):
             run = bids.Name.parse(match.path.parent, match.path.name).entities.get("run", "")
         return {"subject": match.subject, "session": match.session, "run": run}
-
-    def _path(self, location: str) -> Path:
-        return self.folder / Path(location).expanduser()
 
 
 def fill(pattern: str, labels: dict[str, str]) -> str:

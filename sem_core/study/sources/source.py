@@ -8,6 +8,7 @@ from sem_core.study.patterns import Match
 from sem_core.study.settings.data import Data
 from sem_core.study.settings.denoise import Denoise, Exclude, Task
 from sem_core.study.settings.rois import Rois
+from sem_core.tables.files import locate
 
 CONFOUNDS, EVENTS, OUTLIERS, BRAIN = "data.confounds", "data.events", "data.outliers", "data.mask"
 REMOVED = "_removed.npy"
@@ -116,4 +117,4 @@ class Source:
         return [self.path(name) for name in names if name]
 
     def path(self, location: str) -> Path:
-        return self.folder / Path(location).expanduser()
+        return locate(self.folder, location)
