@@ -1,6 +1,5 @@
 # The demo study. Its images are simulated on first use, with one planted group difference
 # (Temporal -> Prefrontal is weaker in patients) and the faults that participants.tsv lists.
-# Expect the fit gate to reject one in twenty of the others too: that is its stated error rate.
 # Relative paths start at this file.
 title: Demo study (simulated data)
 
@@ -21,6 +20,9 @@ rois:
 
 models:
   attention: demo-model.txt
+
+gates:
+  tolerance: 0.08
 
 group:
   compare: [Patient, Control]

@@ -11,7 +11,7 @@ from sem_core.errors import InputError
 if TYPE_CHECKING:
     from sem_core.estimate.api import compare, correlations, fit, fit_many
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InputError", "compare", "correlations", "fit", "fit_many"]
 
 # Imported on first use: every workflow job imports this package, and few need the engine.

@@ -13,13 +13,12 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from sem_core.estimate.dependence import Series
+from sem_core.estimate.autocorrelation import Series, effective_sample_size
 from sem_core.estimate.engine import fit_covariances
 from sem_core.estimate.fitted import FitOptions
 from sem_core.estimate.gates import GateOptions, gate
 from sem_core.estimate.moments import pooled_covariance
 from sem_core.estimate.simulate import Spectrum, noise, through_paths
-from sem_core.imaging.effective import effective_size
 from sem_core.model.syntax import parse_model
 
 NAMES, VOLUMES, TR = "ABCDE", 156, 2.5
@@ -110,9 +109,7 @@ def simulate(
     covariances = np.array(
         [pooled_covariance([r.values for r in own], model.observed) for own in runs]
     )
-    sizes = np.array(
-        [effective_size([r.values for r in own], [r.volumes for r in own]) for own in runs]
-    )
+    sizes = np.array([effective_sample_size(own) for own in runs])
     fits = fit_covariances(model, covariances, sizes, range(subjects), FitOptions())
     truth = np.array([1.0] * 5 if network.text else list(network.paths.values()))
     free = np.array([row.free for row in model.paths])

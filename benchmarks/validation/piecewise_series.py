@@ -12,9 +12,8 @@ import sys
 import numpy as np
 from scipy import signal, special
 
-from sem_core.estimate.dependence import Series
+from sem_core.estimate.autocorrelation import Series, effective_sample_size
 from sem_core.estimate.gates import GateOptions
-from sem_core.imaging.effective import effective_size
 from sem_core.piecewise.fitted import Options
 from sem_core.piecewise.series import fit_series, gate_series
 from sem_core.piecewise.specification import specify
@@ -37,7 +36,8 @@ def simulate(memories: list[float], seed: int) -> np.ndarray:
 
 
 def outcomes(values: np.ndarray) -> list[bool]:
-    n, runs = effective_size([values], [VOLUMES]), (Series(values, VOLUMES, len(VOLUMES)),)
+    runs = (Series.whole(values),)
+    n = effective_sample_size(runs)
     fit = fit_series(MODEL, runs, n, Options(starts=1), 0)
     index = fit.indices
     return [

@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
+from sem_core.estimate.autocorrelation import Series, effective_sample_size
 from sem_core.estimate.engine import fit_covariances
 from sem_core.estimate.fitted import FitOptions
 from sem_core.estimate.search.diagnosis import suggestions
@@ -22,7 +23,6 @@ from sem_core.estimate.search.edges import Rules, loose_edges
 from sem_core.estimate.search.pool import Pool, key_of
 from sem_core.estimate.search.stepwise import Search
 from sem_core.estimate.simulate import Spectrum, noise, through_paths
-from sem_core.imaging.effective import effective_size
 from sem_core.model.syntax import parse_model
 from sem_core.model.table import Model
 
@@ -34,7 +34,7 @@ MISSING = {"nothing": {}, "one path": {"BE": 0.3}, "two paths": {"BE": 0.3, "CF"
 
 
 def pool_of(series: np.ndarray) -> Pool:
-    sizes = np.array([effective_size([values], [np.arange(len(values))]) for values in series])
+    sizes = np.array([effective_sample_size([Series.whole(values)]) for values in series])
     return Pool(
         np.array([np.cov(values.T) for values in series]), sizes, range(len(series)), Rules()
     )

@@ -46,12 +46,14 @@ models:
 #   starts: 20
 #   seed: 0
 #   sample_size: effective          # or volumes, or a number
+#   standardize: false              # true fits each subject's correlations
 
-# gates:
-#   cutoffs: calibrated             # or {srmr: 0.05, rmsea: 0.05}
+gates:
+  tolerance: 0.08                   # the SRMR that is acceptable; 0 asks for exact fit
+  # cutoffs: calibrated             # or {srmr: 0.05, rmsea: 0.05}
 
 group:
-  compare: [Patient, Control]       # first minus second
+  compare: [Patient, Control]       # first minus second; or one group, for its mean paths
   # covariates: [age, sex]          # columns of the participants table, or mean_fd
   # tests: [welch, permutation]     # the first is primary; also student, weighted
   # scale: standardized             # or raw

@@ -44,6 +44,9 @@ def power(
         tuple[float, float] | None,
         typer.Option(help="Fixed cut-offs instead of calibrated ones.", metavar="SRMR RMSEA"),
     ] = None,
+    tolerance: Annotated[
+        float, typer.Option(help="The SRMR that the fit gate accepts, as gates.tolerance.")
+    ] = 0.0,
     pool: Annotated[int, typer.Option(help="Subjects to fit, for each group and length.")] = 1000,
     seed: Annotated[int, typer.Option(help="The seed of the simulation.")] = 0,
     plot: Annotated[Path, typer.Option(help="Where the plot goes: .png, .svg or .pdf.")] = Path(
@@ -69,6 +72,8 @@ def power(
         ("alpha", 0 < alpha < 1, "a share between 0 and 1, like 0.05"),
         ("adjust", adjust in _ADJUSTMENTS, "fdr, holm or none"),
         ("cutoffs", all(limit > 0 for limit in cutoffs or ()), "two positive numbers"),
+        ("tolerance", 0 <= tolerance <= 0.5, "a number from 0 to 0.5, like 0.08"),
+        ("tolerance", not (tolerance and cutoffs), "no tolerance beside fixed --cutoffs"),
         ("pool", 50 <= pool <= 20_000, "a number from 50 to 20000"),
         ("seed", seed >= 0, "zero or more"),
         ("plot", plot.suffix.lower() in _FORMATS, f"a name that ends in {', '.join(_FORMATS)}"),
@@ -86,7 +91,9 @@ def power(
     controls.check("controls")
     patients.check("patients")
 
-    gates = GateOptions(cutoffs, draws=0 if cutoffs else _DRAWS, autocorrelated_errors=False)
+    gates = GateOptions(
+        cutoffs, draws=0 if cutoffs else _DRAWS, autocorrelated_errors=False, tolerance=tolerance
+    )
     adjustment = _ADJUSTMENTS[adjust]
     question = Question(patients, controls, fitted.paths.index(tested), alpha, adjustment, gates)
     cells: list[Cell] = []

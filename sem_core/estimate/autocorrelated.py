@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from sem_core.arrays import inverse
-from sem_core.estimate.dependence import Dependence, size_left
+from sem_core.estimate.autocorrelation import size_left
+from sem_core.estimate.dependence import Dependence
 from sem_core.estimate.discrepancy import Discrepancy
 from sem_core.estimate.fitted import Fit
-from sem_core.estimate.precision import delta_errors, standardise
+from sem_core.estimate.precision import delta_errors, gradient_weights, standardise
 from sem_core.estimate.problem import rescale
 from sem_core.model.ram import ram_of
 
@@ -27,10 +28,7 @@ def with_autocorrelated_errors(fit: Fit, dependence: Dependence) -> Fit:
     values = problem.values(theta, _ONE)
     implied = ram.implied(values)
 
-    u, v = (factor[0, :p].T for factor in ram.factors(implied))
-    weight = discrepancy.weight(implied.covariance[:, :p, :p], _ONE)[0]
-    half = (u @ weight)[:, :, None] * (v @ weight)[:, None]
-    weighted = (half + half.mT) * (1 + np.eye(p) * (fit.options.estimator == "uls"))
+    weighted = gradient_weights(discrepancy, implied, fit.options.standardize)[0]
     mixing = dependence.mixing / problem.scale[0, :p, None]
     slopes = problem.tie_vector((mixing.T @ weighted @ mixing).reshape(-1, p * p).T[None], _ONE)[0]
 

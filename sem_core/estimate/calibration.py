@@ -1,10 +1,16 @@
-"""What SRMR and χ² would be if the fitted model were true: draw covariances, and refit them."""
+"""What SRMR and χ² would be under an acceptable model: draw covariances, and refit them.
+
+With no tolerance, acceptable means true, and the draws centre on the implied covariance Σ. With a
+tolerance they centre on Σ + c (S - Σ), where c <= 1 makes its SRMR equal to the tolerance. That
+population is wrong in the way that the subject's sample suggests, but only by just so much, and
+its best fit has the subject's own estimates (Yuan, Hayashi and Yanagihara 2007).
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from sem_core.arrays import Floats
+from sem_core.arrays import Floats, correlation, outer
 from sem_core.estimate.dependence import Dependence
 from sem_core.estimate.discrepancy import Discrepancy
 from sem_core.estimate.engine import batch_size
@@ -17,6 +23,7 @@ from sem_core.model.ram import ram_of
 
 _REFIT = Effort(gain=1e-6, steps=20, scoring_steps=6)
 """Only the minimum's value is needed, and the start is close."""
+_ROUNDS = 6
 
 
 @dataclass(frozen=True)
@@ -28,12 +35,25 @@ class Null:
     """χ² divided by N."""
 
 
+def acceptable_population(fit: Fit, tolerance: float) -> Floats:
+    """The covariance between the implied one and the sample's whose SRMR is the tolerance."""
+    residual, share = fit.sample - fit.implied, 0.0
+    for _ in range(_ROUNDS):  # SRMR is in the population's own deviations, which move a little
+        centre = fit.implied + share * residual
+        whole = float(srmr(centre, centre - residual))
+        share = 1.0 if whole <= tolerance else tolerance / whole
+    return fit.implied + share * residual
+
+
 def null_indices(fit: Fit, dependence: Dependence, draws: int, seed: int) -> Null:
     """Refit ``draws`` surrogate covariances, each from the subject's own solution."""
+    deviations = np.linalg.norm(dependence.mixing, axis=1)
     ram, rng = ram_of(fit.model), np.random.default_rng([seed, 1])
     size, found = batch_size(ram, 1), []
     for start in range(0, draws, size):
         covariances = draw_covariances(dependence, min(size, draws - start), rng)
+        if fit.options.standardize:  # as in the sample, only the correlations vary
+            covariances = correlation(covariances) * outer(deviations)
         discrepancy = Discrepancy(rescale(ram, covariances), fit.options.estimator)
         problem, each = discrepancy.problem, np.arange(len(covariances))
         ends = minimise(
@@ -53,7 +73,7 @@ def null_indices(fit: Fit, dependence: Dependence, draws: int, seed: int) -> Nul
 
 
 def draw_covariances(dependence: Dependence, draws: int, rng: np.random.Generator) -> Floats:
-    """Positive definite matrices whose mean is the implied covariance.
+    """Positive definite matrices whose mean is the covariance that the mixing gives.
 
     This is Bartlett's decomposition of the Wishart distribution, with each pair of components
     given its own variance in place of 1/N.

@@ -8,36 +8,14 @@ several runs and regressed-out confounds, where there is no Fourier transform to
 calibrated gate and the standard errors rest on it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sem_core.arrays import Floats, Ints, inverse
+from sem_core.estimate.autocorrelation import Series, pair_variances
 from sem_core.estimate.fitted import Fit
 from sem_core.model.ram import Ram, ram_of
-
-_MOST_LAGS, _LEAST_LEFT = 120, 0.02
-_LOST = 5
-"""Degrees of freedom taken from each pair, beyond the paths fitted.
-
-Variance and autocorrelation are both estimated from few independent volumes, so a path over its
-error has heavier tails than the normal. This allowance, chosen by simulation, lets an interval of
-1.96 errors cover; it matters below an effective size of about 60.
-"""
-
-
-@dataclass(frozen=True)
-class Series:
-    """One run behind a fit: kept volumes x regions, in the order of ``Model.observed``."""
-
-    values: Floats
-    volumes: Ints
-    """The index of each kept volume in the acquisition."""
-    dof: float
-    """The most that the run can be worth: its volumes, less regressors that we cannot see."""
-    removed: Floats | None = None
-    """Kept volumes x an orthonormal basis of what was regressed out, if anything was."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +27,8 @@ class Dependence:
     variance: Floats
     """Of the sample covariance of each pair of components: 1/N for independent observations."""
     method: str
+    components: tuple[Floats, ...] = ()
+    """Each run's volumes x components, if there are series."""
 
 
 def dependence_of(fit: Fit, runs: tuple[Series, ...]) -> Dependence:
@@ -65,7 +45,11 @@ def dependence_of(fit: Fit, runs: tuple[Series, ...]) -> Dependence:
             _districts(ram),
             "residuals",
         )
-    residuals = [(run.values - run.values.mean(axis=0)) @ unmix.T for run in runs]
+    centred = [run.values - run.values.mean(axis=0) for run in runs]
+    if fit.options.standardize:
+        deviations = np.concatenate(centred).std(axis=0)
+        centred = [values / deviations for values in centred]
+    residuals = [values @ unmix.T for values in centred]
     implied = unmix @ fit.implied @ unmix.T
 
     separate, colour = np.zeros((p, p)), np.zeros((p, p))
@@ -76,55 +60,24 @@ def dependence_of(fit: Fit, runs: tuple[Series, ...]) -> Dependence:
         separate[block], turn = _separate(own, runs, rotate=method == "residuals")
         colour[block] = _root(implied[block], 0.5) @ turn
     components = [values @ separate for values in residuals]
-    return Dependence(inverse(unmix) @ colour, pair_variances(components, runs), method)
+    variance = pair_variances(components, runs)
+    return Dependence(inverse(unmix) @ colour, variance, method, tuple(components))
 
 
-def pair_variances(components: list[Floats], runs: tuple[Series, ...]) -> Floats:
-    """The variance of each pair's sample correlation, were the two series independent.
+def recentred(dependence: Dependence, runs: tuple[Series, ...], centre: Floats) -> Dependence:
+    """The same for a population of covariance ``centre``, in which the model is not quite true.
 
-    No pair is worth more than the degrees of freedom left.
+    Its residuals are then correlated. Symmetric roots take that correlation out of the components
+    and put it into the mixing, which changes each component as little as possible.
     """
-    summed = np.sum(
-        [_cross_product_variance(*pair) for pair in zip(components, runs, strict=True)], axis=0
-    )
-    squares = np.sum([(values**2).sum(axis=0) for values in components], axis=0)
-    return (summed / np.outer(squares, squares)).clip(1 / sum(run.dof for run in runs))
-
-
-def size_left(size: ArrayLike, paths: ArrayLike) -> Floats:
-    """What a pair's effective size is worth to a standard error, once these paths are fitted."""
-    return np.maximum(np.subtract(size, paths) - _LOST, np.divide(size, 3))
-
-
-def _cross_product_variance(values: Floats, run: Series) -> Floats:
-    """Bartlett's sum for one run, to a fifth of its length.
-
-    Let L_k add the neighbours at lag k, and H leave out what cleaning took: censored volumes,
-    the mean and the regressors. A series' lagged sums c_k = x'L_k x have the expectation M g, for
-    its autocovariances g and M_kj = tr(L_k H L_j H). The variance sought is g_a'M g_b, which
-    c_a'M^-1 c_b estimates. Without cleaning, M just counts the pairs of volumes at each lag.
-    """
-    times = run.volumes - run.volumes[0]
-    lags = np.arange(min((times[-1] + 1) // 5, _MOST_LAGS) + 1)
-    taken = np.full((len(times), 1), len(times) ** -0.5)
-    if run.removed is not None:
-        taken = np.column_stack([taken, run.removed - run.removed.mean(axis=0)])
-
-    def neighbours(columns: Floats) -> Floats:
-        """Lags x kept volumes x columns."""
-        grid = np.zeros((times[-1] + 1 + lags[-1], columns.shape[1]))  # zeros lie past both ends
-        grid[times] = columns
-        return grid[times + lags[:, None]] + grid[times - lags[:, None]] * (lags > 0)[:, None, None]
-
-    pairs = neighbours(np.ones((len(times), 1))).sum(axis=(1, 2))
-    shifted = neighbours(taken)
-    across, within = (part.reshape(len(lags), -1) for part in (shifted, taken.T @ shifted))
-    expected = np.diag(pairs) - 2 * across @ across.T + within @ within.T
-    sums = (neighbours(values) * values).sum(axis=1)
-    # A band that the regressors emptied holds nothing to estimate, and must not amplify noise.
-    sizes, vectors = np.linalg.eigh(expected)
-    turned = vectors.T @ sums
-    return (turned.T / sizes.clip(_LEAST_LEFT * len(times))) @ turned
+    half = np.linalg.solve(dependence.mixing, centre)
+    mixing = dependence.mixing @ _root(np.linalg.solve(dependence.mixing, half.T), 0.5)
+    if not runs:
+        return replace(dependence, mixing=mixing)
+    stacked = np.concatenate(dependence.components)
+    whiten = _root(stacked.T @ stacked, -0.5).T
+    components = [values @ whiten for values in dependence.components]
+    return replace(dependence, mixing=mixing, variance=pair_variances(components, runs))
 
 
 def _districts(ram: Ram) -> list[Ints]:

@@ -1,23 +1,25 @@
 """Fit one model to a stack of samples."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from sem_core.arrays import Floats, diagonal, log_determinant, outer
+from sem_core.arrays import Floats, correlation, diagonal, log_determinant, outer
 from sem_core.errors import InputError
 from sem_core.estimate.discrepancy import Discrepancy
 from sem_core.estimate.fitted import Evidence, Fit, FitOptions
 from sem_core.estimate.indices import chisq_per_observation, fit_indices
 from sem_core.estimate.precision import (
     conditioning,
+    correlation_sandwich,
     delta_errors,
     parameter_covariance,
     standardise,
 )
 from sem_core.estimate.problem import pose
 from sem_core.estimate.samples import Samples
-from sem_core.estimate.solutions import Solutions, admissible, search
+from sem_core.estimate.solutions import Solutions, admissible, same_minimum, search
 from sem_core.estimate.starts import draw_starts
 from sem_core.estimate.validity import Candidate, blame_units, judge
 from sem_core.model.ram import Ram, ram_of
@@ -39,7 +41,10 @@ def fit_covariances(
     if not len(covariances):
         return []
     sizes = options.sizes(n)
-    fitted = covariances * ((n - 1) / sizes)[:, None, None]
+    if options.standardize:
+        fitted = correlation(covariances)
+    else:
+        fitted = covariances * ((n - 1) / sizes)[:, None, None]
     return fit_samples(model, Samples(fitted, n[:, None], sizes[:, None]), seeds, options)
 
 
@@ -93,7 +98,10 @@ def _describe(
     if options.information == "observed":
         information = discrepancy(found.theta, everyone, exact=True).curvature
         information[np.isnan(log_determinant(information))] = np.nan
-    covariance = parameter_covariance(discrepancy, implied, information, multiplier)
+    if options.standardize:
+        covariance = correlation_sandwich(discrepancy, implied, information, multiplier)
+    else:
+        covariance = parameter_covariance(discrepancy, implied, information, multiplier)
     covariance = problem.uncentred_covariance(covariance)
     covariance[rank.loose.any(axis=1) | ~found.converged] = np.nan
     standardized, slopes = standardise(ram, values, implied)
@@ -117,19 +125,30 @@ def _describe(
     spread, inflation = by_row(found.spread), by_row(rank.inflation)
     twins = problem.values(found.twin, everyone) * problem.unit
     columns = np.column_stack(list(indices.values())).tolist()
+    has_lower_minimum = found.converged & ~same_minimum(found.lowest_value, found.value)
+    if has_lower_minimum.any():
+        lowest = ram.implied(problem.values(found.lowest_theta, everyone))
+        at_lowest = chisq_per_observation(discrepancy, lowest, found.lowest_value)
+        gain = (statistic - at_lowest) * multiplier
 
     fits = []
     for i in everyone:
         evidence = Evidence(
-            found.start_values[i] * multiplier[i],
-            int(found.kept[i].sum()),
-            float(found.gradient_size[i]),
-            float(rank.condition[i]),
-            float(radius[i]),
-            spread[i],
-            inflation[i],
-            float(found.value[i] * multiplier[i]),
+            start_chisq=found.start_values[i] * multiplier[i],
+            replications=int(found.kept[i].sum()),
+            gradient=float(found.gradient_size[i]),
+            condition=float(rank.condition[i]),
+            spectral_radius=float(radius[i]),
+            spread=spread[i],
+            inflation=inflation[i],
+            lowest_chisq=float(found.lowest_value[i] * multiplier[i]),
         )
+        if has_lower_minimum[i]:
+            evidence = replace(
+                evidence,
+                lower_minimum="infinite" if found.lowest_is_infinite[i] else "unstable",
+                lower_minimum_gain=float(gain[i]),
+            )
         twin = twins[i] if np.isfinite(found.twin[i]).any() else None
         candidate = Candidate(
             values[i], found.converged[i], found.ran_off[i], proper[i], rank.loose[i], twin

@@ -27,6 +27,8 @@ class FitOptions:
     search: Search = "starts"
     information: Information = "expected"
     """Which information gives the standard errors."""
+    standardize: bool = False
+    """Fit the correlations, and allow in the errors for the variances having been estimated."""
 
     def sizes(self, n: Floats) -> Floats:
         """The divisor of the covariance that is fitted, which also turns the minimum into χ²."""
@@ -57,7 +59,11 @@ class Evidence:
     inflation: Floats
     """Each table row's error, over what it would be if all other parameters were known."""
     lowest_chisq: float = np.nan
-    """N times the fit function where the search ended, even if that is no minimum."""
+    """N times the lowest value that any start reached, even if that is no minimum."""
+    lower_minimum: Literal["", "unstable", "infinite"] = ""
+    """With feedback: what kind of solution fits better than the stable one reported, if any."""
+    lower_minimum_gain: float = np.nan
+    """How much lower its χ² is."""
 
 
 @dataclass(frozen=True)

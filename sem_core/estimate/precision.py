@@ -69,6 +69,38 @@ def parameter_covariance(
     return influence.mT @ moment_covariance(sigma) @ influence / n[:, None, None]
 
 
+def gradient_weights(discrepancy: Discrepancy, implied: Implied, standardized: bool) -> Floats:
+    """Subjects x free rows x p x p: each G such that a change dS moves the gradient by -tr(G dS).
+
+    If the sample is ``standardized`` before it is fitted, a change in a variance moves the
+    correlations in its row and column instead (the delta method; Cudeck 1989).
+    """
+    ram = discrepancy.problem.ram
+    p = ram.n_observed
+    sigma = implied.covariance[:, :p, :p]
+    weight = discrepancy.weight(sigma, np.arange(len(sigma)))
+    u, v = (factor[:, :p].mT @ weight for factor in ram.factors(implied))
+    half = u[..., :, None] * v[..., None, :]
+    weights = (half + half.mT) * (1 + np.eye(p) * (discrepancy.function == "uls"))
+    if standardized:
+        diagonal(weights)[:] -= total(weights * sigma[:, None]) / diagonal(sigma)[:, None]
+    return weights
+
+
+def correlation_sandwich(
+    discrepancy: Discrepancy, implied: Implied, information: Floats, n: Floats
+) -> Floats:
+    """The covariance of the free parameters when correlations of normal data are fitted."""
+    problem, p = discrepancy.problem, discrepancy.problem.ram.n_observed
+    products = gradient_weights(discrepancy, implied, True) @ implied.covariance[:, None, :p, :p]
+    left, right = (part.reshape(*products.shape[:2], p * p) for part in (products, products.mT))
+    meat = 2 * problem.tie_matrix(left @ right.mT, np.arange(len(problem)))
+    bread = inverse(information)
+    covariance = bread @ meat @ bread / n[:, None, None]
+    diagonal(covariance)[:] = diagonal(covariance).clip(0)  # a variance of 1 has no error at all
+    return covariance
+
+
 def standardise(ram: Ram, values: Floats, implied: Implied) -> tuple[Floats, Floats]:
     """Each table row on lavaan's ``std.all`` scale, and its derivatives by the free rows.
 

@@ -1,4 +1,8 @@
-"""From many starts to one solution a subject, with the evidence for and against it."""
+"""From many starts to one solution a subject, with the evidence for and against it.
+
+The solution is the lowest minimum. In a model with feedback it is the lowest *stable* one: the fit
+function often falls further where a loop's gain exceeds 1, but no settled system has such paths.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -40,6 +44,11 @@ class Solutions:
     """The range of each free parameter among the kept starts."""
     twin: Floats
     """A discarded solution of equal fit, unstable or inadmissible; NaN if none was found."""
+    lowest_theta: Floats
+    """The lowest end of any start. With feedback it may be another than ``theta``."""
+    lowest_value: Floats
+    lowest_is_infinite: Bools
+    """Whether that start was on its way to infinity, and not at a minimum."""
 
 
 def bounds(problem: Problem, size: float) -> Floats:
@@ -52,6 +61,12 @@ def bounds(problem: Problem, size: float) -> Floats:
     return stretch * np.where(ram.is_intercept, np.inf, limit)[ram.first]
 
 
+def same_minimum(value: Floats, other: Floats) -> Bools:
+    """Whether two values of the fit function are equal up to the optimiser's precision."""
+    with np.errstate(invalid="ignore"):
+        return np.abs(value - other) <= _SAME_MINIMUM * (1 + np.abs(other))
+
+
 def search(discrepancy: Discrepancy, starts: Floats) -> Solutions:
     """Descend from subjects x starts x free parameters, and choose each subject's best end."""
     problem, everyone = discrepancy.problem, np.arange(len(starts))
@@ -59,18 +74,23 @@ def search(discrepancy: Discrepancy, starts: Floats) -> Solutions:
     if problem.ram.model.latent:
         _try_other_side(discrepancy, ends)
     theta, reached = ends.theta, np.nan_to_num(ends.value, nan=np.inf)
-    lowest = reached.min(axis=1, keepdims=True)
-    best = ends.converged & (reached <= lowest + _SAME_MINIMUM * (1 + np.abs(lowest)))
-    kept = _prefer_proper(problem, theta, best)
-    found = np.any(kept, axis=1)
+    eligible = _eligible(problem, ends, everyone[:, None])
+    lowest = np.where(eligible, reached, np.inf).min(axis=1, keepdims=True)
+    best: Bools = ends.converged & same_minimum(reached, lowest)
+    kept = _prefer_proper(problem, theta, best) & eligible
+    found: Bools = kept.sum(axis=1) > 0
     # The best-polished of the kept ends; or, with no minimum, the lowest point reached.
     choice = np.where(
-        found, np.where(kept, ends.gradient_size, np.inf).argmin(axis=1), reached.argmin(axis=1)
+        found,
+        np.where(kept, ends.gradient_size, np.inf).argmin(axis=1),
+        np.where(eligible, reached, np.inf).argmin(axis=1),
     )
+    overall = reached.argmin(axis=1)
 
     high = np.where(kept[:, :, None], theta, -np.inf).max(axis=1)
     low = np.where(kept[:, :, None], theta, np.inf).min(axis=1)
     twins = best & ~kept
+    has_twin: Bools = twins.sum(axis=1) > 0
     return Solutions(
         theta=theta[everyone, choice],
         value=ends.value[everyone, choice],
@@ -80,8 +100,40 @@ def search(discrepancy: Discrepancy, starts: Floats) -> Solutions:
         start_values=np.where(ends.converged, reached, np.nan),
         kept=kept,
         spread=np.where(found[:, None], high - low, np.nan),
-        twin=np.where(twins.any(axis=1)[:, None], theta[everyone, twins.argmax(axis=1)], np.nan),
+        twin=np.where(has_twin[:, None], theta[everyone, twins.argmax(axis=1)], np.nan),
+        lowest_theta=theta[everyone, overall],
+        lowest_value=ends.value[everyone, overall],
+        lowest_is_infinite=~ends.converged[everyone, overall]
+        & _far(problem, theta[everyone, overall], everyone),
     )
+
+
+def _stable(problem: Problem, theta: Floats, subjects: Ints) -> Bools:
+    """Whether feedback settles at each of points x free parameters."""
+    values = np.nan_to_num(problem.values(theta, subjects), nan=RUNAWAY)
+    return problem.ram.spectral_radius(values) < 1
+
+
+def _far(problem: Problem, theta: Floats, subjects: Ints) -> Bools:
+    """Whether each point has a parameter so large that it may be on its way to infinity."""
+    return np.asarray(np.any(np.abs(theta) > bounds(problem, _FAR)[subjects], axis=1))
+
+
+def _eligible(problem: Problem, ends: Descent, subjects: Ints) -> Bools:
+    """Which of subjects x starts compete to be the solution.
+
+    All do, unless the model has feedback and some start reached a stable minimum. Then those that
+    are unstable, or on their way to infinity, are set aside.
+    """
+    shape = ends.converged.shape
+    if not problem.ram.in_loop.any():
+        return np.ones(shape, dtype=bool)
+    each = np.broadcast_to(subjects, shape).ravel()
+    theta = ends.theta.reshape(len(each), problem.ram.n_free)
+    stable = _stable(problem, theta, each).reshape(shape)
+    far = _far(problem, theta, each).reshape(shape)
+    has_stable_minimum = (stable & ends.converged).any(axis=1, keepdims=True)
+    return (stable & (ends.converged | ~far)) | ~has_stable_minimum
 
 
 def _try_other_side(discrepancy: Discrepancy, ends: Descent) -> None:
@@ -104,8 +156,9 @@ def _try_other_side(discrepancy: Discrepancy, ends: Descent) -> None:
 def _descend(discrepancy: Discrepancy, starts: Floats, whose: Ints) -> Descent:
     """Take every start most of the way, then finish those that could change the verdict.
 
-    Those are the lowest, and its rivals: ends that lie elsewhere, and either are about as low or
-    have not settled and are not far above. The arrays are subjects x starts.
+    Those are the lowest eligible end, and its rivals: ends that lie elsewhere, and either are
+    about as low or lower, or have not settled and are not far above. The arrays are subjects x
+    starts.
 
     Incomplete data are costly, so the first stretch fits their saturated moments instead. Those
     cannot rank minima, so every distinct one is finished, and the ends beside it share its result.
@@ -115,36 +168,61 @@ def _descend(discrepancy: Discrepancy, starts: Floats, whose: Ints) -> Descent:
     guide = replace(discrepancy, problem=replace(problem, patterns=()))
     ends = minimise(guide, starts.reshape(n * count, q), subjects, bounds(problem, _FAR), ROUGH)
     ends.theta[:] = canonical(problem.ram, ends.theta)
-    reached = np.nan_to_num(ends.value, nan=np.inf)
-    lowest = (reached.reshape(n, count).argmin(axis=1) + np.arange(n) * count).repeat(count)
-    elsewhere = np.any(np.abs(ends.theta - ends.theta[lowest]) > SAME_PATH / 3, axis=1)
-    margin = np.where(ends.converged, 1e-4, _RIVAL)
-    rival = (elsewhere | ~ends.converged) & (reached < reached[lowest] + margin)
-    rows = np.flatnonzero(rival | (lowest == np.arange(n * count)))
+    by_subject = Descent(*(part.reshape(n, count, *part.shape[1:]) for part in vars(ends).values()))
+
+    def contenders() -> Bools:
+        reached = np.nan_to_num(ends.value, nan=np.inf)
+        eligible = _eligible(problem, by_subject, whose[:, None])
+        lowest = np.where(eligible, reached.reshape(n, count), np.inf).argmin(axis=1)
+        lowest = (lowest + np.arange(n) * count).repeat(count)
+        elsewhere = np.any(np.abs(ends.theta - ends.theta[lowest]) > SAME_PATH / 3, axis=1)
+        margin = np.where(ends.converged, 1e-4, _RIVAL)
+        rival = (elsewhere | ~ends.converged) & (reached < reached[lowest] + margin)
+        return rival | (lowest == np.arange(n * count))
+
+    def finish(rows: Ints) -> None:
+        _put(ends, rows, _finish(discrepancy, ends.theta[rows], subjects[rows]))
+
+    finished = contenders()
     if problem.patterns:
-        wanted = np.union1d(rows, np.flatnonzero(ends.converged))
+        wanted = np.flatnonzero(finished | ends.converged)
         rows, leader = _distinct(ends.theta, subjects, wanted)
         ends.value[:] = np.nan
-
-    finished = _finish(discrepancy, ends.theta[rows], subjects[rows])
-    for whole, part in zip(vars(ends).values(), vars(finished).values(), strict=True):
-        whole[rows] = part
-        if problem.patterns:
+        finish(rows)
+        for whole in vars(ends).values():
             whole[wanted] = whole[leader]
-    return Descent(*(part.reshape(n, count, *part.shape[1:]) for part in vars(ends).values()))
+        return by_subject
+
+    finish(np.flatnonzero(finished))
+    # What looked like a stable minimum may prove to be none, which makes the next one a contender.
+    while problem.ram.in_loop.any() and (rows := np.flatnonzero(contenders() & ~finished)).size:
+        finish(rows)
+        finished[rows] = True
+    return by_subject
+
+
+def _put(ends: Descent, rows: Ints, new: Descent) -> None:
+    for whole, part in zip(vars(ends).values(), vars(new).values(), strict=True):
+        whole[rows] = part
 
 
 def _finish(discrepancy: Discrepancy, theta: Floats, subjects: Ints) -> Descent:
-    """Polish each point. A subject's lowest gets more steps if it is still on its way."""
-    limits = bounds(discrepancy.problem, RUNAWAY)
+    """Polish each point. A subject's lowest, and lowest stable, may get more steps."""
+    problem = discrepancy.problem
+    limits = bounds(problem, RUNAWAY)
     ends = minimise(discrepancy, theta, subjects, limits, FINE)
-    order = np.lexsort((ends.value, subjects))
-    lowest = order[np.unique(subjects[order], return_index=True)[1]]
+
+    def lowest_by(values: Floats) -> Ints:
+        order = np.lexsort((values, subjects))
+        return order[np.unique(subjects[order], return_index=True)[1]]
+
+    lowest = lowest_by(ends.value)
+    if problem.ram.in_loop.any():
+        stable = _stable(problem, ends.theta, subjects) & ~ends.ran_off
+        lowest = np.union1d(lowest, lowest_by(np.where(stable, ends.value, np.inf)))
     if (slow := lowest[~(ends.converged | ends.ran_off)[lowest]]).size:
-        further = minimise(discrepancy, ends.theta[slow], subjects[slow], limits, _PATIENT)
-        for whole, part in zip(vars(ends).values(), vars(further).values(), strict=True):
-            whole[slow] = part
-    ends.theta[:] = canonical(discrepancy.problem.ram, ends.theta)
+        _put(ends, slow, minimise(discrepancy, ends.theta[slow], subjects[slow], limits, _PATIENT))
+    ends.theta[:] = canonical(problem.ram, ends.theta)
     return ends
 
 

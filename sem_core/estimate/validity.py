@@ -68,8 +68,11 @@ def _failures(ram: Ram, candidate: Candidate, evidence: Evidence) -> Iterator[Fi
     if not candidate.admissible:
         yield Finding(_why_inadmissible(ram, candidate.values), "inadmissible")
     if evidence.spectral_radius >= 1:
-        radius = f"{evidence.spectral_radius:.3g}"
-        yield Finding(f"Feedback would grow without end (spectral radius {radius}).", "unstable")
+        yield Finding(
+            "No start reached a stable minimum. At the lowest, feedback would grow without end "
+            f"(spectral radius {evidence.spectral_radius:.3g}).",
+            "unstable",
+        )
 
 
 def _remarks(ram: Ram, candidate: Candidate, evidence: Evidence) -> Iterator[Finding]:
@@ -83,6 +86,15 @@ def _remarks(ram: Ram, candidate: Candidate, evidence: Evidence) -> Iterator[Fin
         unstable = ram.spectral_radius(candidate.twin[None])[0] >= 1
         kind = "unstable" if unstable else "inadmissible"
         yield Finding(f"An {kind} twin solution fits equally well and was discarded: {values}.")
+    if evidence.lower_minimum:
+        where = {
+            "unstable": "at a solution whose feedback would grow without end",
+            "infinite": "as some parameters grow without bound",
+        }[evidence.lower_minimum]
+        yield Finding(
+            f"This is the best stable solution. The chi-square is lower by "
+            f"{evidence.lower_minimum_gain:.3g} {where}, which can hint at a wrong model."
+        )
     if ram.model.latent and (mirrors := mirrors_of(ram)):
         latent = listing(dict.fromkeys(name for mirror in mirrors for name in mirror.latent))
         anchors = listing(ram.model.parameters[ram.first[m.anchor]].name for m in mirrors)

@@ -1,4 +1,4 @@
-"""The questions that a cohort is asked: groups, slopes, a paired change and its interaction."""
+"""The questions that a cohort is asked: groups, slopes, change, its interaction, or a mean."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ from sem_core.group.design import (
     slope_design,
 )
 
-Kind = Literal["groups", "slope", "change", "interaction"]
+Kind = Literal["groups", "slope", "change", "interaction", "mean"]
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,16 @@ class Contrast:
     """Who may be shuffled with whom; none if signs are flipped instead."""
 
 
-def contrasts_of(cohort: Cohort, paired: bool = False) -> dict[Kind, list[Contrast]]:
-    """Every question, by kind. If ``paired``, the values are differences within subjects."""
+def contrasts_of(
+    cohort: Cohort, paired: bool = False, mean: bool = False
+) -> dict[Kind, list[Contrast]]:
+    """Every question, by kind.
+
+    If ``paired``, the values are differences within subjects. A study of one group with nothing
+    else to ask tests its ``mean``, at the average of the covariates.
+    """
+    if mean:
+        return {"mean": [replace(_change(cohort), sides=(0,))]}
     pairs = [_pair(cohort, *sides) for sides in combinations(range(len(cohort.names)), 2)]
     found: dict[Kind, list[Contrast]] = {
         "interaction" if paired else "groups": pairs,

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sem_core.arrays import Floats
-from sem_core.estimate.dependence import size_left
+from sem_core.estimate.autocorrelation import size_left
 from sem_core.piecewise.joint import Joint
 from sem_core.piecewise.quantities import Quantity
 from sem_core.piecewise.sample import Sample

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from sem_core.arrays import Floats
-from sem_core.estimate.dependence import Series, pair_variances
+from sem_core.estimate.autocorrelation import Series, pair_variances
 from sem_core.estimate.fitted import Finding, Fit, FitOptions
 from sem_core.estimate.gates import GateOptions, Verdict
 from sem_core.estimate.indices import rmsea

@@ -12,7 +12,7 @@ from sem_core.report.content import Analysis, Content, where
 
 WEAK_INFLATION = 5.0
 """A path whose error is widened more than this by the other parameters is barely determined."""
-_WEAK_SHARE, _MANY_FAIL, _HARSH = 0.1, 0.25, 0.1
+_WEAK_SHARE, _MANY_FAIL, _HARSH, _COMMON = 0.1, 0.25, 0.1, 0.1
 
 
 @dataclass(frozen=True)
@@ -24,21 +24,23 @@ class Caution:
 
 def cautions(content: Content, analysis: Analysis) -> list[Caution]:
     """Everything that bears on this analysis's answer, the gravest first."""
-    found = [*gating_cautions(content, analysis), *_fragile(content, analysis)]
+    found = [*sample_cautions(content, analysis), *_fragile(content, analysis)]
     found += _one_scale(content, analysis)
     for part in content.parts_of(analysis):
-        own = [*_harsh_cutoffs(content, part), *_weak_paths(part)]
+        own = [*_harsh_cutoffs(content, part), *_weak_paths(part), *_lower_minima(part)]
         found += _placed(own, part, analysis)
     return [*found, *_measures(analysis), *_left_out(analysis), *_direction(content, analysis)]
 
 
-def gating_cautions(content: Content, analysis: Analysis) -> list[Caution]:
-    """The ways in which exclusions may have made the answer."""
+def sample_cautions(content: Content, analysis: Analysis) -> list[Caution]:
+    """The ways in which exclusions, or groups that are unlike, may have made the answer."""
     found = []
     if analysis.questions:
         found = [*_too_few(content, analysis), *_changed(content, analysis), *_unequal(analysis)]
     for part in content.parts_of(analysis):
-        found += _placed([*_many_fail(content, part)], part, analysis)
+        found += _placed(
+            [*_many_fail(content, part), *_unlike_quality(content, part)], part, analysis
+        )
     return found
 
 
@@ -118,11 +120,42 @@ def _many_fail(content: Content, analysis: Analysis) -> Iterator[Caution]:
         text = f"{poor} of {len(valid)} valid fits ({terms.percent(poor / len(valid))}) failed "
         if content.gating.fixed:
             yield Caution(f"{text}the fixed cut-offs.", "Any who pass may not be typical.")
-        else:
-            yield Caution(
-                f"{text}the fit gate, where a true model would fail about {expected * 100:g}%.",
-                "The model probably lacks something, and any who pass may not be typical.",
+            return
+        text += f"the fit gate, where {content.gating.acceptable} would fail about "
+        text += f"{expected * 100:g}%."
+        if 2 * poor > len(valid) and not (content.gating.tolerance or content.gating.piecewise):
+            text += (
+                " The gate asked for exact fit, which real data seldom give: to ask for close fit,"
+                " set gates.tolerance to 0.08."
             )
+        yield Caution(
+            text, "The model probably lacks something, and any who pass may not be typical."
+        )
+
+
+def _unlike_quality(content: Content, analysis: Analysis) -> Iterator[Caution]:
+    rows = where(analysis.rows.group_sample, sample=content.shown_sample(analysis), role="quality")
+    for measure, groups in rows[rows["p"] < ALPHA].groupby("measure", sort=False):
+        means = terms.series(f"{row.mean:.3g} in {row.group}" for row in groups.itertuples())
+        text = f"The groups differ in {terms.SAMPLE_MEASURES[measure]}: {means}"
+        if (groups["sd"] == 0).all():
+            text += f". It is confounded with group, so {measure} cannot be a covariate."
+        else:
+            text += f" ({terms.p_is(groups['p'].iloc[0])}). To allow for it, add {measure} to "
+            text += "group.covariates."
+        yield Caution(text, "A difference in the data's quality can pass for one in the paths.")
+
+
+def _lower_minima(analysis: Analysis) -> Iterator[Caution]:
+    gains = analysis.valid["lower_minimum_gain"].dropna()
+    if len(gains) > 2 and len(gains) >= _COMMON * len(analysis.valid):
+        yield Caution(
+            f"In {len(gains)} of {len(analysis.valid)} valid fits, a solution whose feedback is "
+            f"unstable or infinite fits better than the stable one (median gain in χ² "
+            f"{gains.median():.1f}).",
+            "The stable one is reported. That this is common hints at a wrong model, or at a loop "
+            "whose inputs are too weak to determine it.",
+        )
 
 
 def _fragile(content: Content, analysis: Analysis) -> Iterator[Caution]:

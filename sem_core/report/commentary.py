@@ -36,7 +36,7 @@ def gating(content: Content, analysis: Analysis) -> str:
 
 
 def fit(content: Content, analysis: Analysis) -> str:
-    """Which gates applied, how many passed, and how many would under a true model."""
+    """Which gates applied, how many passed, and how many would under an acceptable model."""
     valid, rules = analysis.valid, content.gating
     if valid.empty:
         return "No subject has a valid fit, so there is no fit to judge."
@@ -53,9 +53,11 @@ def fit(content: Content, analysis: Analysis) -> str:
             "may reject too often. "
         )
     if not rules.fixed:
+        question = "close to right" if rules.tolerance else "exactly right"
         return text + (
-            "Each subject has cut-offs of its own, set so that a true model would fail about "
-            f"{rules.rate * 100:g}% of the time with data like that subject's."
+            f"The gate asked whether the model is {question}. Each subject has cut-offs of its "
+            f"own, set so that {rules.acceptable} would fail about {rules.rate * 100:g}% of the "
+            "time with data like that subject's."
         )
     srmr = f"{rules.fixed[0]:g} for SRMR and " * (not rules.piecewise)
     text += f"The cut-offs were fixed, at {srmr}{rules.fixed[1]:g} for RMSEA. "

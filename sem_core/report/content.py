@@ -22,6 +22,8 @@ class Rows:
     paths: pd.DataFrame
     path_diagnostics: pd.DataFrame
     group_tests: pd.DataFrame
+    group_omitted: pd.DataFrame
+    group_sample: pd.DataFrame
     group_effects: pd.DataFrame
     group_means: pd.DataFrame
     group_omnibus: pd.DataFrame
@@ -69,6 +71,12 @@ class Analysis:
         tests = self.rows.group_tests
         return self.leading(tests, sample=sample, scale=scale, contrast=contrast, term=term)
 
+    def omitted_of(self, sample: str, scale: str, question: Question) -> pd.DataFrame:
+        """The same for the pairs of regions that the model leaves unjoined."""
+        contrast, term = question
+        tests = self.rows.group_omitted
+        return self.leading(tests, sample=sample, scale=scale, contrast=contrast, term=term)
+
     @property
     def questions(self) -> list[Question]:
         """Each contrast and term, with the primary ones first."""
@@ -99,10 +107,19 @@ class Gating:
 
     starts: int
     rate: float
-    """The share of true models that calibrated cut-offs reject."""
+    """The share of acceptable models that calibrated cut-offs reject."""
     fixed: tuple[float, float] | None
     """The cut-offs for SRMR and RMSEA, unless they are calibrated."""
     piecewise: bool
+    tolerance: float = 0.0
+    """The population SRMR that calibrated cut-offs accept."""
+
+    @property
+    def acceptable(self) -> str:
+        """The kind of model that calibrated cut-offs reject at the ``rate``."""
+        if self.tolerance:
+            return f"a model that is wrong by an SRMR of just {self.tolerance:g}"
+        return "a true model"
 
 
 @dataclass(frozen=True)

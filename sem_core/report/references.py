@@ -15,6 +15,8 @@ REFERENCES = {
     "Statistical Society B 57, 289-300.",
     "Browne and Cudeck, 1992": "Browne MW, Cudeck R (1992). Alternative ways of assessing model "
     "fit. Sociological Methods & Research 21, 230-258.",
+    "Cudeck, 1989": "Cudeck R (1989). Analysis of correlation matrices using covariance structure "
+    "models. Psychological Bulletin 105, 317-327.",
     "Douma and Shipley, 2023": "Douma JC, Shipley B (2023). Testing model fit in path models with "
     "dependent errors given non-normality, non-linearity and hierarchical data. Structural "
     "Equation Modeling 30, 222-233.",

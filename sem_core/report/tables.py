@@ -11,6 +11,8 @@ from sem_core.group.adjust import ALPHA
 from sem_core.report import terms
 from sem_core.report.content import Analysis, Content, Question, where
 
+MOST_PAIRS = 60
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -78,10 +80,63 @@ def tests(content: Content, analysis: Analysis, question: Question) -> Table:
     means = {
         f"Mean in {first[f'group_{side}'].iloc[0]}": _mean(f"mean_{side}") for side in ("a", "b")
     }
+    if question[0] == "mean":  # the estimate is the mean
+        means = {}
     columns = {"Path": path, **means, **_inference(), "Hedges' g": number("hedges_g", 2)}
     columns[f"Adjusted p, {terms.SAMPLES[samples[1]]}"] = p_value("beside", True)
     rows = first.assign(beside=other["p_adjusted"].to_numpy())
     return table(rows, columns | {"Note": text("note")})
+
+
+def completed(content: Content, analysis: Analysis) -> Table:
+    """Each path's test beside the same test in the completed model."""
+    wanted = {"sample": content.shown_sample(analysis), "scale": content.scale}
+    rows = analysis.leading(analysis.rows.group_tests, **wanted)
+    columns = {
+        "Estimate": number("difference"),
+        "Adjusted p": p_value("p_adjusted", True),
+        "Estimate, completed": number("difference_completed"),
+        "Adjusted p, completed": p_value("p_adjusted_completed", True),
+        "Note": text("note_completed"),
+    }
+    rows = rows if len(analysis.rows.group_omitted) else rows[:0]
+    return table(rows, {"Path": path, **_apart(rows), **columns})
+
+
+def omitted(content: Content, analysis: Analysis) -> Table:
+    """The pairs that the model leaves unjoined; of very many, those with the clearest effects."""
+    wanted = {"sample": content.shown_sample(analysis), "scale": content.scale}
+    rows = analysis.leading(analysis.rows.group_omitted, **wanted).dropna(subset="p")
+    rows = rows.sort_values("p", kind="stable")[:MOST_PAIRS]
+    return table(rows, {"Pair": path, **_apart(rows), **_inference(), "Note": text("note")})
+
+
+def comparability(content: Content, analysis: Analysis) -> Table:
+    """A row for each measure or category, and a column for each group."""
+    rows = where(analysis.rows.group_sample, sample=content.shown_sample(analysis))
+
+    def described(row: Any) -> Cell:
+        if row.role == "size":
+            return Cell(terms.number(row.n, 0), row.n)
+        if row.category:
+            return Cell(f"{terms.number(row.n, 0)} ({terms.percent(row.mean)})", row.mean)
+        mean, sd = (terms.number(x, terms.digits_for(row.sd, least=1)) for x in (row.mean, row.sd))
+        return Cell(f"{mean} ± {sd}" if row.n > 1 else mean, row.mean)
+
+    body = []
+    for (measure, category), groups in rows.groupby(["measure", "category"], sort=False):
+        records = list(groups.itertuples())
+        name = terms.SAMPLE_MEASURES.get(measure)
+        name = terms.sentence(name) if name else measure
+        cells = [Cell(f"{name}: {category}" if category else name), *map(described, records)]
+        if len(content.groups) > 1:
+            p = records[0].p
+            cells.append(Cell("" if math.isnan(p) else terms.p_value(p), p, p < ALPHA))
+        body.append((*cells, Cell("yes" if records[0].role == "covariate" else "")))
+    headers = ("Measure", *content.groups, *(["p"] if len(content.groups) > 1 else []))
+    if content.covariates:
+        return Table((*headers, "Adjusted for"), tuple(body))
+    return Table(headers, tuple(row[:-1] for row in body))
 
 
 def every_test(analysis: Analysis) -> Table:

@@ -19,6 +19,7 @@ SCALES = {"standardized": "standardised", "raw": "raw"}
 TESTS = {
     "welch": "Welch's t test",
     "paired": "paired t test",
+    "one_sample": "one-sample t test",
     "ols": "regression with robust errors",
     "student": "Student's t test",
     "weighted": "precision-weighted test",
@@ -29,6 +30,7 @@ MEASURES = {
     "kept_share": "share of volumes kept",
     "n_effective": "effective sample size",
 }
+SAMPLE_MEASURES = MEASURES | {"subjects": "subjects", "kept_volumes": "volumes kept"}
 _REASONS = {
     "srmr": "SRMR over its cut-off",
     "rmsea": "RMSEA over its cut-off",
@@ -47,9 +49,10 @@ _REASONS = {
 
 
 def method_of(row: Any, groups: Sized) -> str:
-    """A row's key in ``TESTS``. For one group's change, Welch's test is the paired one."""
-    plain = row["test"] == "welch" and row["contrast"] == "change" and len(groups) == 1
-    return "paired" if plain else row["test"]
+    """A row's key in ``TESTS``. In one group, Welch's test is the paired or one-sample one."""
+    if row["test"] == "welch" and len(groups) == 1:
+        return "paired" if row["contrast"] == "change" else "one_sample"
+    return row["test"]
 
 
 def reason(code: str) -> str:
@@ -74,6 +77,7 @@ def question_title(contrast: str, term: str) -> str:
         "groups": f"Difference, {term}",
         "slope": f"Slope on {term}",
         "change": "Mean change",
+        "mean": f"Mean in {term}",
         "interaction": f"Difference in change, {term}",
     }[contrast]
 

@@ -8,8 +8,9 @@ import pandas as pd
 from sem_core.errors import count
 from sem_core.group.adjust import ALPHA
 from sem_core.report import terms
-from sem_core.report.cautions import gating_cautions
+from sem_core.report.cautions import sample_cautions
 from sem_core.report.content import Analysis, Content, Question, where
+from sem_core.report.outside import outside_the_model
 
 _MOST_NAMED = 4
 _PLAIN = str.maketrans({"→": "->", terms.MINUS: "-", terms.NO_BREAK: " "})
@@ -44,6 +45,14 @@ _PHRASES = {
         "slope",
     ),
     "change": _Phrases("changes detectably", "change", "increases", "decreases", "", "change"),
+    "mean": _Phrases(
+        "differs detectably from zero in {group_a}",
+        "differ from zero in {group_a}",
+        "is positive",
+        "is negative",
+        " in {group_a}",
+        "mean",
+    ),
     "interaction": _Phrases(
         "changes detectably more in one of {group_a} and {group_b}",
         "change differently in {group_a} and {group_b}",
@@ -65,6 +74,8 @@ class Answer:
     remarks: str = ""
     other_sample: str = ""
     """What the other sample found, if that is not the same."""
+    outside: str = ""
+    """Whether there is an effect where the model does not look, and whether findings survive."""
 
 
 def answers(content: Content, analysis: Analysis) -> list[Answer]:
@@ -101,10 +112,12 @@ def summary_text(content: Content) -> str:
     for question in primary.questions:
         tests, other = (primary.tests_of(one, content.scale, question) for one in content.samples)
         lines += [f"  {_sentence(tests)}", f"  {_agreement(tests, other) or _sentence(other)}"]
+        if outside := outside_the_model(content, primary, question):
+            lines.append(f"  {outside}")
     if others:
         named = terms.series((f"[{one.title}]" for one in others), _MOST_NAMED)
         lines += ["", f"The report also has {named}."]
-    cautions = [f"Caution: {one.text}" for one in gating_cautions(content, content.primary)]
+    cautions = [f"Caution: {one.text}" for one in sample_cautions(content, content.primary)]
     if notes := cautions + [f"Warning: {warning}" for warning in content.warnings]:
         lines += ["", *notes]
     return "\n".join(lines).translate(_PLAIN) + "\n"
@@ -114,13 +127,14 @@ def _answer(content: Content, analysis: Analysis, question: Question) -> Answer:
     tests, other = (analysis.tests_of(one, content.scale, question) for one in content.samples)
     first, phrases = tests.iloc[0], _PHRASES[question[0]]
     tested, found = tests.dropna(subset="p"), _found(tests)
+    outside = outside_the_model(content, analysis, question)
     if tested.empty:
         against = f" against {first['term']}" * (question[0] == "slope")
         against += f" for {first['term']}" * (len(content.groups) > 2 and bool(first["group_b"]))
         headline = f"No path could be tested{against}."
         if "too few" in first["note"] and other["p"].notna().any():
             headline = f"Too few subjects passed the gates to test any path{against}."
-        return Answer(headline, _sentence(tests), other_sample=_sentence(other))
+        return Answer(headline, _sentence(tests), other_sample=_sentence(other), outside=outside)
 
     among, findings, remarks = f"Among the {_who(first)}", [], []
     if found.empty:
@@ -150,7 +164,8 @@ def _answer(content: Content, analysis: Analysis, question: Question) -> Answer:
     remarks += _omnibus(content, analysis, question)
     same = _agreement(tests, other)
     beside = "" if same else _sentence(other)
-    return Answer(headline, evidence, tuple(findings), " ".join([*remarks, same]).strip(), beside)
+    remark = " ".join([*remarks, same]).strip()
+    return Answer(headline, evidence, tuple(findings), remark, beside, outside)
 
 
 def _agreement(tests: pd.DataFrame, other: pd.DataFrame) -> str:

@@ -105,8 +105,9 @@ def check_design(
             f"With groups of {listing(sizes)}, its p-values are too small if a small group varies "
             "more. The tests welch and permutation do not assume this."
         )
-    plain = contrasts_of(replace(cohort, covariates=()))
-    for kind, contrasts in contrasts_of(cohort).items():
+    mean = "mean" in group.contrasts
+    plain = contrasts_of(replace(cohort, covariates=()), mean=mean)
+    for kind, contrasts in contrasts_of(cohort, mean=mean).items():
         for contrast, bare in zip(contrasts, plain[kind], strict=True):
             design = contrast.design
             if isinstance(design, Confounded):

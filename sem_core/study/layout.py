@@ -13,7 +13,10 @@ SUBJECTS = "subjects.tsv"
 PATHS = "paths.tsv"
 EFFECTS = "effects.tsv"
 PATH_DIAGNOSTICS = "path_diagnostics.tsv"
+PATHS_COMPLETED = "paths_completed.tsv"
 GROUP_TESTS = "group_tests.tsv"
+GROUP_OMITTED = "group_omitted.tsv"
+GROUP_SAMPLE = "group_sample.tsv"
 GROUP_EFFECTS = "group_effects.tsv"
 GROUP_MEANS = "group_means.tsv"
 GROUP_OMNIBUS = "group_omnibus.tsv"
@@ -50,7 +53,7 @@ def with_sidecar(*tables: str) -> list[str]:
     return [name for table in tables for name in (table, table.removesuffix(".tsv") + ".json")]
 
 
-SUBJECT_TABLES = (SUBJECTS, PATHS, EFFECTS, PATH_DIAGNOSTICS)
+SUBJECT_TABLES = (SUBJECTS, PATHS, EFFECTS, PATH_DIAGNOSTICS, PATHS_COMPLETED)
 """The tables of the first level, which the tables stage writes."""
 
 PRODUCTS = {
@@ -58,6 +61,8 @@ PRODUCTS = {
     "tables": with_sidecar(*SUBJECT_TABLES),
     "group": with_sidecar(
         GROUP_TESTS,
+        GROUP_OMITTED,
+        GROUP_SAMPLE,
         GROUP_EFFECTS,
         GROUP_MEANS,
         GROUP_OMNIBUS,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from sem_core.arrays import Floats
 from sem_core.errors import InputError
+from sem_core.estimate.completed import CompletedPaths
 from sem_core.estimate.fitted import Fit
 from sem_core.estimate.gates import Verdict
 from sem_core.imaging.recording import Run
@@ -61,11 +62,13 @@ class Moments:
 
 @dataclass(frozen=True)
 class Case:
-    """One recording under one model. Each stage fills in one field, unless there is a fault."""
+    """One recording under one model. Each stage fills in its fields, unless there is a fault."""
 
     recording: Recording
     model: str
     fault: InputError | None = None
     moments: Moments | None = None
     fit: Fit | None = None
+    completed: CompletedPaths | None = None
+    """Of a valid fit that implies a covariance matrix."""
     verdict: Verdict | None = None

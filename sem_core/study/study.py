@@ -107,6 +107,8 @@ def build_study(file: Path, settings: Settings) -> Study:
         *found[2],
         *(w for name in models for w in model_warnings(name, models[name], texts[name])),
     ]
+    if settings.gates.tolerance and settings.gates.cutoffs != "calibrated":
+        warnings.append("The cut-offs are fixed, so gates.tolerance plays no part.")
     if settings.fit.estimator == "piecewise":
         from sem_core.study.piecewise import piecewise_notes, study_specification
 

@@ -3,19 +3,22 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
 
+import sem_core
 from sem_core.estimate.autocorrelated import with_autocorrelated_errors
-from sem_core.estimate.calibration import draw_covariances, null_indices
-from sem_core.estimate.dependence import Dependence, Series, dependence_of, pair_variances
+from sem_core.estimate.autocorrelation import Series, pair_variances
+from sem_core.estimate.calibration import acceptable_population, draw_covariances, null_indices
+from sem_core.estimate.dependence import Dependence, dependence_of
 from sem_core.estimate.engine import fit_covariances
 from sem_core.estimate.fitted import FitOptions
 from sem_core.estimate.gates import GateOptions, gate
 from sem_core.estimate.simulate import Spectrum, noise
 from sem_core.model.syntax import parse_model
-from tests.support import CHAIN, total_effects
+from tests.support import CHAIN, population, total_effects
 
 SPECTRA = [Spectrum(0.85), Spectrum(0.1), Spectrum(0.8), Spectrum(0.8)]
 TRUTH = {"AB": 0.5, "BC": 0.5, "CD": 0.5}
@@ -143,3 +146,41 @@ def test_no_degrees_of_freedom_is_not_gated():
     verdict = gate(*subjects(1, text=CHAIN + "A -> C; A -> D; B -> D")[0], GateOptions(), 0)[1]
     assert not verdict.failures
     assert np.isnan(verdict.p)
+
+
+def test_the_acceptable_population_has_the_tolerance_and_the_subjects_estimates():
+    fit, _ = subjects(1, TRUTH | {"AD": 1.5}, text=CHAIN + "B <-> D")[0]
+    assert fit.indices["srmr"] > 0.06
+    population = acceptable_population(fit, 0.05) * fit.n / (fit.n - 1)
+    (refit,) = fit_covariances(fit.model, population[None], np.array([fit.n]), [0], fit.options)
+    assert refit.indices["srmr"] == approx(0.05, abs=1e-4)
+    assert refit.estimate == approx(fit.estimate, abs=1e-5)
+    assert acceptable_population(fit, 0.5) == approx(fit.sample)
+
+
+def test_a_model_that_is_wrong_by_the_tolerance_fails_at_the_stated_rate():
+    wrong = TRUTH | {"AD": 0.6}
+    misfit = sem_core.fit(CHAIN, cov=population(wrong, "ABCD"), n=1e6).indices["srmr"]
+    cases = subjects(300, wrong)
+
+    def verdicts(tolerance):
+        options = GateOptions(rate=0.2, draws=49, tolerance=tolerance)
+        return [gate(fit, runs, options, seed)[1] for seed, (fit, runs) in enumerate(cases)]
+
+    close = verdicts(misfit)
+    assert np.mean([bool(verdict.failures) for verdict in close]) == approx(0.2, abs=0.06)
+    assert np.mean([bool(verdict.failures) for verdict in verdicts(misfit / 3)]) > 0.5
+    for (fit, _), verdict in zip(cases, close, strict=True):
+        assert bool(verdict.failures) == (verdict.p <= 0.2)
+        assert not (verdict.failures and fit.indices["srmr"] < misfit)
+
+
+def test_with_missing_values_the_tolerance_is_a_noncentral_chi_square():
+    fit, (run,) = subjects(1, TRUTH | {"AD": 1.5})[0]
+    run.values[0, 0] = np.nan
+    accepted = acceptable_population(fit, 0.08)
+    at_tolerance = sem_core.fit(CHAIN, cov=pd.DataFrame(accepted, columns=list("ABCD")), n=fit.n)
+    verdict = gate(fit, (run,), GateOptions(tolerance=0.08), 0)[1]
+    assert verdict.p == approx(
+        stats.ncx2.sf(fit.indices["chisq"], 3, at_tolerance.indices["chisq"]), rel=1e-4
+    )

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from sem_core.estimate.autocorrelation import Series, effective_sample_size
 from sem_core.estimate.engine import fit_covariances
 from sem_core.estimate.fitted import FitOptions
 from sem_core.estimate.search.diagnosis import suggestions
@@ -13,7 +14,6 @@ from sem_core.estimate.search.nested import restriction
 from sem_core.estimate.search.pool import Pool
 from sem_core.estimate.search.resampling import resampled_models
 from sem_core.estimate.search.stepwise import Search
-from sem_core.imaging.effective import effective_size
 from sem_core.model.ram import ram_of
 from sem_core.model.syntax import parse_model
 from tests.support import arrows, draw
@@ -113,7 +113,7 @@ def test_netsim_is_recovered_from_the_empty_model(public_data):
     files = [np.load(path) for path in sorted(public_data.glob("netsim/*/*.npz"))[:25]]
     truth = {frozenset((f"n{i}", f"n{j}")) for i, j in np.argwhere(files[0]["Gref"]) if i != j}
     series = [file["X_np"].T for file in files]
-    sizes = np.array([effective_size([values], [np.arange(200)]) for values in series])
+    sizes = np.array([effective_sample_size([Series.whole(values)]) for values in series])
     subjects = Pool(np.array([np.cov(values.T) for values in series]), sizes, range(25), Rules())
     empty = parse_model("\n".join(f"n{i} <-> n{i}" for i in range(15)))
     found = {

@@ -1,12 +1,7 @@
-import numpy as np
 import pytest
-from pytest import approx
-from scipy.signal import lfilter
-from statsmodels.tsa.stattools import acf
 
 from sem_core import InputError
 from sem_core.imaging.denoise import Cleaning
-from sem_core.imaging.effective import effective_size
 from sem_core.imaging.series import read_series, series_run
 
 SERIES = [[1.5, 2.5], [3.5, 0.5], [4.5, 9.5], [0.1, 0.2]]
@@ -53,25 +48,3 @@ def test_a_square_table_needs_its_orientation_said(tmp_path):
         [1.5, 3],
         [2, 4],
     ]
-
-
-def autoregressive(volumes, seed=0):
-    return lfilter([1], [1, -0.7], np.random.default_rng(seed).normal(size=(volumes, 3)), axis=0)
-
-
-def test_effective_size_is_bartletts():
-    series = autoregressive(156)
-    a, b, c = (acf(column, nlags=31)[1:] for column in series.T)
-    expected = 156 / np.mean([1 + 2 * a @ b, 1 + 2 * a @ c, 1 + 2 * b @ c])
-    assert effective_size([series], [np.arange(156)]) == approx(expected)
-
-
-def test_lags_bridge_neither_runs_nor_gaps():
-    series = autoregressive(200)
-    assert effective_size([series, series + 50], [np.arange(200)] * 2) == approx(
-        2 * effective_size([series], [np.arange(200)])
-    )
-    # Volumes five apart are nearly independent; closing up the gaps must not matter to that.
-    kept = np.arange(0, 3000, 5)
-    theory = len(kept) * (1 - 0.7**10) / (1 + 0.7**10)
-    assert effective_size([autoregressive(3000)[kept]], [kept]) == approx(theory, rel=0.1)

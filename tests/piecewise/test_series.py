@@ -7,7 +7,7 @@ import pytest
 from scipy import signal, stats
 
 import sem_core
-from sem_core.estimate.dependence import Series
+from sem_core.estimate.autocorrelation import Series
 from sem_core.estimate.gates import GateOptions
 from sem_core.piecewise.fitted import Options
 from sem_core.piecewise.series import fit_series, gate_series

@@ -1,21 +1,23 @@
-"""The motor example on the public CNI ADHD data, against lavaan and R's t.test."""
+"""The examples on the public CNI ADHD data, against lavaan and R's t.test."""
 
 import shutil
 
 import pytest
 from pytest import approx
 
+from sem_core.report.cautions import cautions
+from tests.report.pages import content_of
 from tests.support import ROOT, edit_study, run_stages, table
 
 
 @pytest.fixture(scope="module")
 def example(public_data, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("cni") / "study"
+    folder = tmp_path_factory.mktemp("cni") / "examples"
     shutil.copytree(
-        ROOT / "config/examples/cni-motor", folder, ignore=shutil.ignore_patterns("data", "results")
+        ROOT / "config/examples", folder, ignore=shutil.ignore_patterns("data", "results")
     )
-    (folder / "data").symlink_to(public_data / "cni-adhd")
-    return folder / "study.yaml"
+    (folder / "cni-motor" / "data").symlink_to(public_data / "cni-adhd")
+    return folder / "cni-motor" / "study.yaml"
 
 
 def compare(results, name, reference, keys, columns, tolerance, query="model == 'motor'"):
@@ -32,6 +34,7 @@ def compare(results, name, reference, keys, columns, tolerance, query="model == 
 def test_the_example_matches_the_reference(example, public_data):
     reference, path = public_data.parent / "reference", ["source", "target"]
     results = run_stages(example)
+    assert (table(results / "subjects.tsv")["status"] == "included").mean() >= 0.8
     compare(
         results,
         "paths.tsv",
@@ -63,3 +66,12 @@ def test_the_example_matches_the_reference(example, public_data):
         ["n_volumes", "chisq", "df", "srmr", "rmsea"],
         1e-4,
     )
+
+
+def test_the_striatal_loop_is_valid_in_real_children(example):
+    study = example.parents[1] / "cni-loop" / "study.yaml"
+    content, subjects = content_of(study), table(study.parent / "results" / "subjects.tsv")
+    assert (subjects["spectral_radius"][subjects["status"] != "invalid"] < 1).sum() >= 238
+    assert set(subjects["lower_minimum"].dropna()) == {"unstable", "infinite"}
+    assert subjects["lower_minimum_gain"].min() > 0
+    assert any("unstable or infinite" in one.text for one in cautions(content, content.primary))

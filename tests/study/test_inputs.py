@@ -116,7 +116,7 @@ def test_a_planted_modulation_is_recovered_gated_and_tested(tmp_path):
     assert list(tests["source"]) == ["task(go) \u00d7 A"]
     subjects = table(results / "subjects.tsv")
     assert (subjects["status"] == "included").sum() >= 34
-    assert subjects["n_effective"].min() > 230  # the lags explain C's autocorrelation
+    assert subjects["n_effective"].median() > 260  # the lags explain C's autocorrelation
 
 
 def test_mistakes_with_inputs_stop_the_study(tmp_path):

@@ -21,7 +21,7 @@ def study(tmp_path):
         ({"fit": {"sample_size": "all"}}, "'effective' or 'volumes', or expected a number"),
         ({"gates": {"cutoffs": {"srmr": 0.1}}}, "gates.cutoffs.rmsea: this is required"),
         ({"group": {"compare": ["Patients", "Control"]}}, "Did you mean 'Patient'"),
-        ({"group": {"compare": ["Patient"]}}, "group.compare"),
+        ({"group": {"compare": []}}, "group.compare"),
         ({"data": {"timeseries": "other/{subject}.tsv"}}, "matches no participant's file"),
         ({"data": {"timeseries": "series/{sub}.tsv"}}, "unknown field {sub}"),
         ({"data": {"bold": "series/{subject}.tsv"}}, "rois"),

@@ -14,5 +14,8 @@ data:
 models:
   motor: motor.txt
 
+gates:
+  tolerance: 0.08
+
 group:
   compare: [ADHD, Control]

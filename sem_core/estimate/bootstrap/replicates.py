@@ -84,10 +84,14 @@ def _refit(fit: Fit, ram: Ram, samples: Samples) -> Replicates:
     discrepancy = Discrepancy(problem, fit.options.estimator)
     start = problem.theta(np.tile(fit.estimate, (len(usable), 1)))
     ends = minimise(discrepancy, start, everyone, bounds(problem, RUNAWAY), _EFFORT)
-    if (lost := np.flatnonzero(~ends.converged)).size:
+    unstable = ram.spectral_radius(np.nan_to_num(problem.values(ends.theta, everyone))) >= 1
+    if (lost := np.flatnonzero(~ends.converged | unstable)).size:
         again = Discrepancy(pose(ram, samples.take(lost)), fit.options.estimator)
         retried = search(again, draw_starts(again.problem, [0] * len(lost), _RETRY_STARTS))
-        ends.theta[lost], ends.converged[lost] = retried.theta, retried.converged
+        radius = ram.spectral_radius(np.nan_to_num(problem.values(retried.theta, lost)))
+        better = ~ends.converged[lost] | (retried.converged & (radius < 1))
+        ends.theta[lost[better]] = retried.theta[better]
+        ends.converged[lost[better]] = retried.converged[better]
 
     theta = _aligned(ram, np.nan_to_num(ends.theta), start)
     values = problem.uncentred(problem.values(theta, everyone))

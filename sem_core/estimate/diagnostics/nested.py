@@ -76,7 +76,7 @@ def _require_nested(free: Fit, restricted: Fit, which: str) -> None:
     target = replace(samples_of([free]), covariance=implied, mean=mean, patterns=())
     options = replace(free.options, starts=max(free.options.starts, 20))
     (copy,) = fit_samples(free.model, target, [0], options)
-    if not copy.indices["fmin"] < 1e-7:
+    if not copy.evidence.lowest_chisq < 2e-7 * copy.n:  # an unstable solution shows nesting too
         raise InputError(f"{which} are not nested", fix="Compare AIC or BIC.")
     if restricted.indices["chisq"] < free.indices["chisq"] - 1e-6:
         cause = f"of {which}, the freer fits worse, so it missed its minimum"

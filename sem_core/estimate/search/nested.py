@@ -22,8 +22,14 @@ class Restriction:
         """The Wald test in a fit of the larger model, by whichever errors that fit carries."""
         gap = self.matrix @ fit.estimate[ram_of(fit.model).first] - self.value
         covariance = self.matrix @ fit.covariance @ self.matrix.T
+        # Standardising leaves some variances with no error at all, and so nothing to test.
+        varies = covariance.diagonal() > 1e-12 * fit.options.standardize
+        if not varies.any():
+            return 1.0
+        gap, covariance = gap[varies], covariance[np.ix_(varies, varies)]
         z = gap / np.sqrt(covariance.diagonal())
-        return float(special.chdtrc(len(z), z @ np.linalg.solve(correlation(covariance), z)))
+        weighted, _, rank, _ = np.linalg.lstsq(correlation(covariance), z, rcond=1e-10)
+        return float(special.chdtrc(rank, z @ weighted))
 
 
 def restriction(smaller: Model, larger: Model) -> Restriction | None:

@@ -28,8 +28,16 @@ class Scores:
 class Pool:
     """Subjects' covariances, ordered as the models' observed variables."""
 
-    def __init__(self, covariances: Floats, n: Floats, seeds: Sequence[int], rules: Rules) -> None:
+    def __init__(
+        self,
+        covariances: Floats,
+        n: Floats,
+        seeds: Sequence[int],
+        rules: Rules,
+        standardize: bool = False,
+    ) -> None:
         self.covariances, self.n, self.seeds, self.rules = covariances, n, seeds, rules
+        self.standardize = standardize
         self.work: list[tuple[str, Model]] = []
         """Each computation made: ``fit`` or ``indices``, and of which model."""
         self._scores: dict[frozenset[object], Scores] = {}
@@ -43,7 +51,8 @@ class Pool:
         if (key := _identity(model)) not in self._scores:
             fits = self._fits(model)
             valid = np.array([np.nan if fit.reasons else 1.0 for fit in fits])
-            z = np.array([fit.estimate / fit.se for fit in fits]).T * valid
+            with np.errstate(divide="ignore"):  # a standardised variance has no error
+                z = np.array([fit.estimate / fit.se for fit in fits]).T * valid
             wald = {row.cell: own**2 for row, own in zip(fits[0].model.parameters, z, strict=True)}
             self._scores[key] = Scores(valid * [fit.indices["chisq"] for fit in fits], wald)
         return self._scores[key]
@@ -60,7 +69,9 @@ class Pool:
 
     def _fits(self, model: Model) -> list[Fit]:
         if (key := _identity(model)) not in self._recent:
-            options = FitOptions(starts=1 if is_regressions(model) else _STARTS)
+            options = FitOptions(
+                starts=1 if is_regressions(model) else _STARTS, standardize=self.standardize
+            )
             self._recent = dict(list(self._recent.items())[-8:])
             # In one order, so that a fit does not depend on the route to its model.
             ordered = replace(

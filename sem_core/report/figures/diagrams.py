@@ -38,6 +38,8 @@ def diagrams(content: Content, analysis: Analysis) -> dict[str, canvas.Picture]:
         styles = _styles(own, "mean", means["mean"].abs().max(), colour, analysis.marks)
         drawn[f"group-{index}"] = title, styles
     for index, question in enumerate(analysis.questions, start=1):
+        if question[0] == "mean":  # it would repeat the group's diagram
+            drawn.clear()
         own = analysis.tests_of(sample, content.scale, question)
         largest = own["difference"].abs().max()
         styles = _styles(own, "difference", largest, canvas.INK, analysis.marks, star=True)

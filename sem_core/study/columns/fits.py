@@ -22,8 +22,9 @@ SUBJECTS = WHO | {
     "bic": "The Bayesian information criterion.",
     "srmr_cutoff": "The largest SRMR that passes for this subject.",
     "rmsea_cutoff": "The largest RMSEA that passes for this subject.",
-    "p_calibrated": "How often a true model would fit this badly, by the worse of SRMR and RMSEA.",
-    "false_rejection": "How often a true model would fail this subject's cut-offs.",
+    "p_calibrated": "How often an acceptable model (a true one, or one wrong by gates.tolerance) "
+    "would fit this badly, by the worse of SRMR and RMSEA.",
+    "false_rejection": "How often such a model would fail this subject's cut-offs.",
     "calibration": "What that rests on: the spectra of the residuals, or of the regions (with "
     "latent variables), independent observations (with no series), "
     "chi_square (with missing values), or the claims (piecewise).",
@@ -31,6 +32,9 @@ SUBJECTS = WHO | {
     "starts_at_best": "The number of starts that reached the reported minimum.",
     "spectral_radius": "The largest modulus among the path matrix's eigenvalues; stable below 1.",
     "condition_number": "Of the information matrix, scaled to a unit diagonal.",
+    "lower_minimum": "With feedback, if some solution fits better than the stable one reported: "
+    "unstable, or infinite (the fit keeps improving as parameters grow without bound).",
+    "lower_minimum_gain": "How much lower that solution's chi-square is.",
     "details": "The causes in words, and anything else worth knowing.",
 }
 
@@ -55,3 +59,18 @@ _FIRMNESS = {
 PATHS = WHO | PATH | _VALUES
 EFFECTS = WHO | _EFFECT | PATH | _VALUES
 PATH_DIAGNOSTICS = WHO | PATH | _FIRMNESS
+PATHS_COMPLETED = (
+    WHO
+    | {
+        "edge": "drawn (a path of the model), added (a path between regions that the model leaves "
+        "unjoined), or residual (such a pair's residual covariance in the drawn model, as a slope; "
+        "standardised, its residual correlation)."
+    }
+    | PATH
+    | {
+        "estimate": "The coefficient once the absent paths are freed; n/a if that fit is invalid.",
+        "se": "Its textbook error at the subject's sample size, which the weighted test uses.",
+        "standardized": _VALUES["standardized"],
+        "standardized_se": "That error rescaled, with the variances taken as known.",
+    }
+)

@@ -12,7 +12,8 @@ _TEST = {
 }
 _CONTRAST = {
     "contrast": "groups (a difference between two), slope (on a predictor), change (between paired "
-    "sessions or conditions, averaged over groups) or interaction (groups' difference in change).",
+    "sessions or conditions, averaged over groups), interaction (groups' difference in change) or "
+    "mean (one group's, against zero).",
     "term": "The groups or the predictor that the contrast is about.",
 }
 _PRIMARY = {"primary": "true in the rows of the study's one primary analysis."}
@@ -35,7 +36,7 @@ _TAU2 = {"tau2": "The variance between subjects beyond their own errors (weighte
 _NOTE = {"note": "Why there is no test, if there is none."}
 _GROUPS = {"group_a": "The first group.", "group_b": "The second group."}
 
-GROUP_TESTS = (
+_TESTS = (
     PATH
     | _SAMPLE
     | _TEST
@@ -48,7 +49,7 @@ GROUP_TESTS = (
         "mean_a": "The first group's plain mean, neither adjusted nor weighted.",
         "mean_b": "The second group's plain mean.",
         "difference": "The first group minus the second, given the covariates; or the slope per "
-        "unit of the predictor; or the mean change.",
+        "unit of the predictor; or the mean change; or one group's mean.",
     }
     | _INFERENCE
     | {"p_adjusted": "Adjusted over the paths and terms of this contrast, sample, scale and test."}
@@ -58,7 +59,42 @@ GROUP_TESTS = (
     | _NOTE
 )
 
-GROUP_EFFECTS = _EFFECT | {name: text for name, text in GROUP_TESTS.items() if name != "primary"}
+GROUP_TESTS = _TESTS | {
+    "p_adjusted_completed": "p_adjusted in the completed model, which also has a path between "
+    "the regions that the model leaves unjoined, as far as it stays identified. If it is "
+    "saturated, nobody fits it poorly, so the gated sample is then all valid fits.",
+    "difference_completed": "The difference in the completed model.",
+    "note_completed": "Why there is no such test; or which paths and subjects it lacks.",
+}
+
+GROUP_OMITTED = (
+    GROUP_TESTS
+    | {
+        "source": "Of two regions that the model leaves unjoined, the earlier in its causal order.",
+        "target": "The later one. What is tested is the path between them in the completed model.",
+        "primary": "true in the rows that have the sample, scale and test of the primary analysis.",
+        "p_adjusted": "Adjusted over the unjoined pairs and terms of this contrast, sample, scale "
+        "and test.",
+        "note": "Why there is no test; or that the pair's residual was tested in place of a path.",
+    }
+    | dict.fromkeys(GROUP_TESTS.keys() - _TESTS.keys(), "Always n/a here: see group_tests.tsv.")
+)
+
+GROUP_SAMPLE = {
+    "sample": _SAMPLE["sample"],
+    "measure": "subjects (the group's size), a covariate, a predictor, or a measure of the "
+    "data's quality.",
+    "role": "size, covariate, predictor, or quality (a measure that no test adjusts for).",
+    "category": "For a categorical covariate, the category that this row counts.",
+    "group": "The group.",
+    "n": "Its subjects who have the measure; or who are in the category.",
+    "mean": "Their mean; or the category's share of the group.",
+    "sd": "Their standard deviation.",
+    "test": "Of all groups at once: welch, anova (Welch's), fisher (exact) or chi_square.",
+    "p": "Its p-value, not adjusted. It is repeated in each of the measure's rows.",
+} | _NOTE
+
+GROUP_EFFECTS = _EFFECT | {name: text for name, text in _TESTS.items() if name != "primary"}
 
 GROUP_MEANS = (
     _EFFECT
@@ -143,7 +179,8 @@ GATING_CONCLUSIONS = (
 
 TEXT = frozenset(
     {*_SAMPLE, *_TEST, *_CONTRAST, *_PRIMARY, *_ADJUSTMENT, *_NOTE, *_GROUPS}
-    | {"left_out_of", "reason", "excluded", "against"}
+    | {"left_out_of", "reason", "excluded", "against", "note_completed"}
+    | {"measure", "role", "category"}
     | {"conclusion_gated", "conclusion_all", "differs"}
 )
 """The columns that hold text, whatever it looks like."""

@@ -10,5 +10,7 @@ SLICE = {
 WHO = {"subject": "The participant's id.", "group": "The participant's group."}
 PATH = {"source": "The region that the path leaves.", "target": "The region that the path enters."}
 
-TEXT = frozenset({*SLICE, *WHO, *PATH, "effect", "status", "reasons", "calibration", "details"})
+TEXT = frozenset(
+    {*SLICE, *WHO, *PATH, "effect", "status", "reasons", "calibration", "lower_minimum", "details"}
+)
 """The columns that hold text, whatever it looks like."""

@@ -6,12 +6,11 @@ import numpy as np
 
 from sem_core.arrays import Bools, Floats
 from sem_core.errors import InputError
-from sem_core.estimate.dependence import Series
+from sem_core.estimate.autocorrelation import Series, effective_sample_size
 from sem_core.estimate.engine import fit_covariances
 from sem_core.estimate.fitted import FitOptions
 from sem_core.estimate.gates import GateOptions, gate
 from sem_core.estimate.moments import pooled_covariance
-from sem_core.imaging.effective import effective_size
 from sem_core.model.table import Model
 from sem_core.study.power.population import Population
 
@@ -57,7 +56,7 @@ def fit_pool(model: Model, series: Floats, gates: GateOptions, seed: int) -> Poo
             covariance = pooled_covariance([own], model.observed)
         except InputError:
             continue  # unusable, as in a study
-        if (size := effective_size([own], [times])) > len(model.observed):
+        if (size := effective_sample_size([Series.whole(own)])) > len(model.observed):
             usable.append(subject)
             covariances.append(covariance)
             sizes.append(size)

@@ -36,7 +36,11 @@ def gather(study: Study, job: Job) -> Content:
         scale=settings.group.scale,
         samples=("gated", "all") if settings.group.primary.sample == "gated" else ("all", "gated"),
         gating=Gating(
-            settings.fit.starts, gates.rate, gates.fixed, settings.fit.estimator == "piecewise"
+            starts=settings.fit.starts,
+            rate=gates.rate,
+            fixed=gates.fixed,
+            piecewise=settings.fit.estimator == "piecewise",
+            tolerance=gates.tolerance,
         ),
         analyses=analyses,
         variants=variants if settings.variants else variants[:0],

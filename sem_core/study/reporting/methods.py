@@ -29,11 +29,11 @@ _ESTIMATORS = {
     "copulas for dependent errors (Douma and Shipley, 2023)",
 }
 _CALIBRATIONS = {
-    "residuals": "{draws} covariance matrices, drawn under the fitted model with the sampling "
+    "residuals": "{draws} covariance matrices, drawn {centre} with the sampling "
     "variance that the autocorrelations of the subject's residuals imply, and refitted",
-    "regions": "{draws} covariance matrices, drawn under the fitted model with the sampling "
+    "regions": "{draws} covariance matrices, drawn {centre} with the sampling "
     "variance that the autocorrelations of the subject's regions imply, and refitted",
-    "independent": "{draws} Wishart covariance matrices, drawn under the fitted model at the given "
+    "independent": "{draws} Wishart covariance matrices, drawn {centre} at the given "
     "sample size, and refitted",
     "chi_square": "the χ² distribution alone, without a gate on SRMR, where values were missing",
     "claims": "the model's independence claims, without simulation",
@@ -41,6 +41,7 @@ _CALIBRATIONS = {
 _TESTS = {
     "welch": "Welch's t test (Welch, 1947)",
     "paired": "the paired t test",
+    "one_sample": "the one-sample t test",
     "ols": "least squares with HC2 standard errors (MacKinnon and White, 1985) and Satterthwaite "
     "degrees of freedom",
     "student": "least squares with one residual variance (Student's t test)",
@@ -58,7 +59,7 @@ def methods(study: Study, rows: Rows, primary: Analysis, sampling: Sampling | No
         "Data": data(study, rows.subjects, sampling),
         "Denoising": cleaning(study, software),
         "Models": _models(study),
-        "Estimation": _estimation(settings, rows.subjects),
+        "Estimation": _estimation(study, rows.subjects),
         "Gates": _gates(settings, rows.subjects, primary),
         "Group tests": _tests(settings, rows, primary),
         "Software": [
@@ -96,7 +97,8 @@ def _models(study: Study) -> Iterator[str]:
             )
 
 
-def _estimation(settings: Settings, subjects: pd.DataFrame) -> Iterator[str]:
+def _estimation(study: Study, subjects: pd.DataFrame) -> Iterator[str]:
+    settings = study.settings
     fit, piecewise = settings.fit, settings.fit.estimator == "piecewise"
     annealed = ", each refined by simulated annealing" * (fit.search == "annealing")
     where_needed = " wherever a likelihood could have several maxima" * piecewise
@@ -104,6 +106,15 @@ def _estimation(settings: Settings, subjects: pd.DataFrame) -> Iterator[str]:
         f"Each subject was fitted separately, {_ESTIMATORS[fit.estimator]}, from {fit.starts} "
         f"starting points{annealed}{where_needed} (seed {fit.seed})."
     )
+    if fit.standardize:
+        yield (
+            "The matrix fitted was each subject's correlations, and standard errors and cut-offs "
+            "allowed for that standardisation (Cudeck, 1989)."
+        )
+    if any(ram_of(model).in_loop.any() for model in study.models.values()):
+        yield "In models with feedback, the estimate was the best stable minimum."
+        if lower := subjects["lower_minimum_gain"].count():
+            yield f"An unstable or infinite solution fitted better in {count(lower, 'fit')}."
     sizes = subjects["n_effective"].dropna()
     if not isinstance(fit.sample_size, str):
         yield f"The sample size was set to {fit.sample_size:g} for every subject."
@@ -122,6 +133,7 @@ def _estimation(settings: Settings, subjects: pd.DataFrame) -> Iterator[str]:
 
 def _gates(settings: Settings, subjects: pd.DataFrame, primary: Analysis) -> Iterator[str]:
     gates, piecewise = settings.gates, settings.fit.estimator == "piecewise"
+    tolerance = gates.tolerance if gates.cutoffs == "calibrated" else 0
     yield (
         "A fit was valid if it converged, was identified, and was reached by at least two starts "
         "with the same paths wherever several were needed."
@@ -141,15 +153,25 @@ def _gates(settings: Settings, subjects: pd.DataFrame, primary: Analysis) -> Ite
             yield f"The cut-offs were fixed at {limit}{cutoffs.rmsea:g}."
             if len(rates := valid["false_rejection"].dropna()):
                 yield f"A true model would fail them in about {percent(rates.mean())} of fits."
+        elif tolerance:
+            yield (
+                "The gate tested close fit: cut-offs were calibrated for each subject, so that a "
+                f"model whose population SRMR was {gates.tolerance:g} would be rejected "
+                f"{gates.false_rejection * 100:g}% of the time. That population was the fitted "
+                "covariance plus the subject's residuals, shrunk to this size."
+            )
         else:
             yield (
+                "The gate tested exact fit. "
                 "Cut-offs were calibrated for each subject, so that a true model would be "
                 f"rejected {gates.false_rejection * 100:g}% of the time."
             )
         if used := [
             text for name, text in _CALIBRATIONS.items() if name in set(valid["calibration"])
         ]:
-            yield f"That rate rested on {'; or on '.join(used).format(draws=gates.draws)}."
+            centre = "from that population" if tolerance else "under the fitted model"
+            basis = "; or on ".join(used).format(draws=gates.draws, centre=centre)
+            yield f"That rate rested on {basis}."
         if piecewise and valid["chisq"].isna().any():
             yield (
                 "Subjects without a likelihood ratio were judged by Fisher's C of the "
@@ -192,10 +214,18 @@ def _tests(settings: Settings, rows: Rows, primary: Analysis) -> Iterator[str]:
     if len(rows.group_effects):
         kinds = series(rows.group_effects["effect"].unique())
         yield f"Derived effects ({kinds}) were tested in the same way, each kind as its own family."
+    if rows.group_omitted["p"].notna().any():
+        yield (
+            "Pairs of regions that the model left unjoined were tested as a further family, and "
+            "the paths were tested again in a completed model, in which those pairs were joined in "
+            "causal order as far as it stayed identified."
+        )
     if rows.group_omnibus["p"].notna().any():
         yield "An omnibus test took the sum of all paths' squared z scores, by permutation."
         within = f" within levels of {group.permutation.within}" * bool(group.permutation.within)
         flips = ", or as many sign flips for a mean change" * bool(group.paired)
+        if group.primary_contrast == "mean":
+            within, flips = "", " of the subjects' signs"
         yield (
             f"There were {group.permutations:,} permutations{within}{flips} "
             f"(seed {group.permutation.seed})."
@@ -213,6 +243,7 @@ def _contrast(group: Group, kind: str) -> str:
         )
     return {
         "groups": f"the difference between {pairs}",
+        "mean": f"the mean in {pairs} against zero",
         "slope": f"the slope on {series(group.predictors, 99)}",
         "change": f"the mean {change}"
         + ", with groups weighted equally" * (len(group.compare) > 1),

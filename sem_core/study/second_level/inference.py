@@ -1,19 +1,24 @@
 """The rows of the tables of tests, of means and of omnibus tests."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import nan
 
 import numpy as np
 
+from sem_core.errors import count
 from sem_core.group.adjust import adjust
 from sem_core.group.anova import welch_anova
-from sem_core.group.contrasts import Cohort, Contrast, contrasts_of, group_mean
+from sem_core.group.contrasts import Cohort, Contrast, Kind, contrasts_of, group_mean
 from sem_core.group.design import Design, Untestable
 from sem_core.group.family import Answer, Method, Test, obstacles, run_family
 from sem_core.group.linear import hedges_g
-from sem_core.study.second_level.slices import Family, Row, Slice
+from sem_core.study.second_level.slices import COMPLETED, OMITTED, Family, Row, Slice
 from sem_core.study.settings.group import Group
+
+_NOT_LINEAR = "a piecewise model cannot be completed"
+_MOST_LOST = 0.25
+"""If the completed model loses more than this share of a sample, its test is not the same one."""
 
 
 @dataclass(frozen=True)
@@ -23,46 +28,110 @@ class Rows:
     tests: list[Row]
     means: list[Row]
     omnibus: list[Row]
+    omitted: list[Row]
 
 
-def add_slice(rows: Rows, own: Slice, settings: Group, primary: bool) -> None:
-    """Ask every question of every family, in both samples. The slice may hold the ``primary``."""
+def add_slice(rows: Rows, analysis: Slice, settings: Group, primary: bool) -> None:
+    """Test every contrast in every family, in both samples. The slice may hold the ``primary``."""
     leading = (
         settings.primary.sample,
         settings.scale,
         settings.primary_contrast,
         settings.tests[0],
     )
-    with_omnibus: set[Test] = {*settings.tests, "permutation"}
     for sample in ("gated", "all"):
-        chosen = own.sample(sample)
-        cohort = own.cohort.take(chosen)
-        questions = contrasts_of(cohort, own.paired)
-        for whole in own.families:
-            family = replace(whole, values=whole.values[chosen], errors=whole.errors[chosen])
-            direct = family.effect == "direct"
-            place = own.keys | {"effect": family.effect, "sample": sample, "scale": family.scale}
-            rows.means.extend(place | row for row in _means(cohort, family, settings))
+        chosen = analysis.sample(sample)
+        cohort = analysis.cohort.take(chosen)
+        questions = _questions(cohort, analysis, settings)
+        for family in (each.take(chosen) for each in analysis.families if each.effect != COMPLETED):
+            direct, omitted = family.effect == "direct", family.effect == OMITTED
+            place = analysis.keys | {"effect": family.effect, "sample": sample}
+            place["scale"] = family.scale
+            if not omitted:
+                rows.means.extend(place | row for row in _means(cohort, family, settings))
             for kind, contrasts in questions.items():
                 where = place | {"contrast": kind}
                 answers = {
                     test: run_family(
                         contrasts, family.values, family.errors, _method(settings, test)
                     )
-                    for test in (with_omnibus if direct else settings.tests)
+                    for test in ({*settings.tests, "permutation"} if direct else settings.tests)
                 }
                 for test in settings.tests:
-                    leads = primary and direct and (sample, family.scale, kind, test) == leading
-                    rows.tests.extend(
-                        where | row | {"primary": leads}
+                    method = _method(settings, test)
+                    leads = primary and (sample, family.scale, kind, test) == leading
+                    tests = [
+                        where | row | {"primary": leads and (direct or omitted)}
                         for answer in answers[test]
-                        for row in _tests(cohort, answer, family, _method(settings, test))
-                    )
+                        for row in _tests(cohort, answer, family, method)
+                    ]
+                    if direct:
+                        completed = _completed(analysis, settings, sample, family, kind, method)
+                        tests = [row | more for row, more in zip(tests, completed, strict=True)]
+                    if omitted:
+                        rows.omitted.extend(_with_omitted_notes(tests, analysis))
+                    else:
+                        rows.tests.extend(tests)
                 if direct:
                     omnibus = _adjusted([*map(_all_paths, answers["permutation"])], settings)
                     if kind != "slope" and len(contrasts) > 1:
                         omnibus += _adjusted([*_all_groups(cohort, contrasts, family)], settings)
                     rows.omnibus.extend(where | row for row in omnibus)
+
+
+def _questions(cohort: Cohort, analysis: Slice, settings: Group) -> dict[Kind, list[Contrast]]:
+    return contrasts_of(cohort, analysis.paired, mean="mean" in settings.contrasts)
+
+
+def _completed(
+    analysis: Slice, settings: Group, sample: str, drawn: Family, kind: Kind, method: Method
+) -> list[Row]:
+    """The completed model's columns, for each contrast of this kind and each ``drawn`` path."""
+    completion, chosen, notes = analysis.completion, analysis.sample(sample), []
+    # The drawn model's gate selects on the very connections that are freed, which would bias this.
+    if completion.is_saturated and (analysis.sample("all") != chosen).any():
+        chosen = analysis.sample("all")
+        notes.append("in all valid fits, since nobody then fits poorly")
+    family = analysis.family(COMPLETED, drawn.scale)
+    valid = chosen & np.isfinite(family.values).all(axis=1)
+    contrasts = _questions(analysis.cohort.take(valid), analysis, settings)[kind]
+    absent, lost = len(completion.absent), int(chosen.sum() - valid.sum())
+    invalid = f"the completed model has no valid fit in {lost} of {count(chosen.sum(), 'subject')}"
+
+    reason = ""
+    if not analysis.linear:
+        reason = _NOT_LINEAR
+    elif absent and not completion.n_freed:
+        reason = "no absent path can be freed with the model still identified"
+    elif lost > _MOST_LOST * chosen.sum():
+        reason = invalid
+    if reason:
+        return [{"note_completed": reason}] * (len(contrasts) * len(drawn.ends))
+
+    if completion.n_freed < absent:
+        notes.append(f"only {completion.n_freed} of {absent} absent paths can be freed")
+    if lost:
+        notes.append(f"{invalid}, who are left out")
+    return [
+        {
+            "p_adjusted_completed": result.p_adjusted,
+            "difference_completed": result.estimate,
+            "note_completed": result.note or "; ".join(notes),
+        }
+        for answer in run_family(contrasts, family.values[valid], family.errors[valid], method)
+        for result in answer.results
+    ]
+
+
+def _with_omitted_notes(tests: list[Row], analysis: Slice) -> Iterator[Row]:
+    regressed = analysis.completion.regressed
+    for row in tests:
+        if not analysis.linear:
+            yield row | {"note": _NOT_LINEAR}
+        elif row["note"] or ("path", row["source"], row["target"]) in regressed:
+            yield row
+        else:
+            yield row | {"note": "the pair's residual in the drawn model is tested, not a path"}
 
 
 def _method(settings: Group, test: Test) -> Method:
@@ -88,7 +157,7 @@ def _tests(cohort: Cohort, answer: Answer, family: Family, method: Method) -> It
         for letter, side, values in zip("ab", contrast.sides, sides, strict=False):
             row[f"group_{letter}"], row[f"n_{letter}"] = cohort.names[side], len(values)
             row[f"mean_{letter}"] = values[:, path].mean() if len(values) else nan
-        if sides and not row["note"]:
+        if len(sides) == 2 and not row["note"]:
             row["hedges_g"] = hedges_g(row["difference"], *(values[:, path] for values in sides))
         yield row
 

@@ -11,6 +11,7 @@ from sem_core.arrays import Bools, Floats
 from sem_core.errors import listing
 from sem_core.group.contrasts import Cohort
 from sem_core.group.design import Covariate
+from sem_core.model.completion import Completion, completion_of
 from sem_core.study.columns.shared import SLICE
 from sem_core.study.group_names import check_columns, check_slices
 from sem_core.study.results import slice_columns
@@ -18,7 +19,10 @@ from sem_core.study.study import Study
 
 Row = dict[str, Any]
 Estimates = Callable[[], Iterable[pd.DataFrame]]
-"""Gives, in parts, the rows of paths.tsv as ``direct`` effects and those of effects.tsv."""
+"""Gives, in parts, the rows of paths.tsv as ``direct`` effects and those of effects.tsv and
+paths_completed.tsv."""
+COMPLETED, OMITTED = "completed", "omitted"
+"""The families of the completed model: the drawn paths, and the pairs that were unjoined."""
 SCALES = {"standardized": ("standardized", "standardized_se"), "raw": ("estimate", "se")}
 
 
@@ -32,6 +36,9 @@ class Family:
     values: Floats
     errors: Floats
 
+    def take(self, subjects: Bools) -> "Family":
+        return replace(self, values=self.values[subjects], errors=self.errors[subjects])
+
 
 @dataclass(frozen=True)
 class Slice:
@@ -42,6 +49,9 @@ class Slice:
     """Their rows of subjects.tsv, by id. A paired difference has just group and status."""
     cohort: Cohort
     families: list[Family]
+    completion: Completion
+    linear: bool
+    """Whether the fits imply a covariance matrix. Only those can be completed."""
     paired: bool = False
 
     def sample(self, name: str) -> Bools:
@@ -49,6 +59,9 @@ class Slice:
         statuses = ["included"] if name == "gated" else ["included", "poor_fit"]
         chosen = self.subjects["status"].isin(statuses).to_numpy()
         return np.all([chosen, *(each.known for each in self.cohort.covariates)], axis=0)
+
+    def family(self, effect: str, scale: str) -> Family:
+        return next(each for each in self.families if (each.effect, each.scale) == (effect, scale))
 
     def left_out(self) -> Iterator[Row]:
         """Everyone who has a valid fit, and yet is missing from some test."""
@@ -86,7 +99,9 @@ def make_slices(study: Study, subjects: pd.DataFrame, estimates: Estimates) -> l
         analyses, _families(study, analyses, estimates, ids), strict=True
     ):
         people = rows_of(subjects, analysis).set_index("subject").loc[ids]
-        slices.append(Slice(analysis, people, _cohort(study, people), families))
+        completion = completion_of(study.models[analysis["model"]])
+        linear = study.settings.fit.estimator != "piecewise"
+        slices.append(Slice(analysis, people, _cohort(study, people), families, completion, linear))
     return [*slices, *_differences(study, slices)]
 
 
@@ -94,7 +109,11 @@ def primary_slice(study: Study, slices: list[Slice]) -> Slice:
     """The first slice that matches ``group.primary`` and has the primary contrast."""
     group = study.settings.group
     if group.primary_contrast != "slope":
-        slices = [each for each in slices if each.paired == (group.primary_contrast != "groups")]
+        slices = [
+            each
+            for each in slices
+            if each.paired == (group.primary_contrast in ("change", "interaction"))
+        ]
     for column in SLICE:
         if wanted := getattr(group.primary, column):
             slices = [each for each in slices if each.keys[column] == wanted]
@@ -124,7 +143,15 @@ def _families(
 ) -> Iterator[list[Family]]:
     """For each analysis. One pass finds the effects, and another fills arrays of their size."""
     kinds = {
-        name: {"direct": dict.fromkeys((path.source, path.target) for path in model.paths)}
+        name: {
+            effect: dict.fromkeys((path.source, path.target) for path in paths)
+            for effect, paths in (
+                ("direct", model.paths),
+                (COMPLETED, model.paths),
+                (OMITTED, completion_of(model).absent),
+            )
+            if paths
+        }
         for name, model in study.models.items()
     }
     for part in estimates():
@@ -180,6 +207,8 @@ def _differences(study: Study, slices: list[Slice]) -> Iterator[Slice]:
                 replace(x, values=x.values - y.values, errors=np.hypot(x.errors, y.errors))
                 for x, y in zip(a.families, b.families, strict=True)
             ],
+            a.completion,
+            a.linear,
             paired=True,
         )
 

@@ -17,6 +17,7 @@ class Gates(Section):
     cutoffs: Literal["calibrated"] | FixedCutoffs = "calibrated"
     false_rejection: float = Field(0.05, gt=0, lt=1)
     draws: int = Field(399, ge=0, le=100_000)
+    tolerance: float = Field(0, ge=0, le=0.5)
 
     @model_validator(mode="after")
     def _enough_draws(self) -> Self:

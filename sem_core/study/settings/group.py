@@ -6,7 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from sem_core.study.settings.base import Location, Name, OneOrMore, Section
 
-_Contrast = Literal["groups", "slope", "change", "interaction"]
+_Contrast = Literal["groups", "slope", "change", "interaction", "mean"]
 
 
 class Participants(Section):
@@ -82,10 +82,6 @@ class Group(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if not self.contrasts:
-            raise ValueError(
-                "group.compare needs two groups, unless there are predictors or a paired change"
-            )
         if {"welch", "ols"} <= set(self.tests):
             raise ValueError("welch and ols are one test, without and with covariates: list one")
         for name in self.categories:
@@ -124,7 +120,7 @@ class Group(Section):
             "groups": several,
             "slope": self.predictors,
         }
-        return [kind for kind, present in asked.items() if present]
+        return [kind for kind, present in asked.items() if present] or ["mean"]
 
     @property
     def primary_contrast(self) -> _Contrast:

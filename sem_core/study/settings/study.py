@@ -80,6 +80,15 @@ class Settings(Section):
         return self
 
     @model_validator(mode="after")
+    def _tolerance_has_an_srmr(self) -> Self:
+        if self.gates.tolerance and self.fit.estimator == "piecewise":
+            raise ValueError(
+                "the piecewise estimator implies no covariance matrix, so it has no SRMR and "
+                "cannot take a tolerance: set gates.tolerance to 0"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _rois_go_with_images(self) -> Self:
         if self.data.has_images and not self.rois:
             raise ValueError("images need a rois section, with spheres, an atlas or masks")

@@ -6,9 +6,8 @@ import numpy as np
 
 from sem_core.arrays import Floats
 from sem_core.errors import InputError
-from sem_core.estimate.dependence import Series, pair_variances
+from sem_core.estimate.autocorrelation import Series, effective_sample_size
 from sem_core.estimate.moments import check_covariance, pooled_covariance
-from sem_core.imaging.effective import effective_size
 from sem_core.imaging.inputs import with_inputs
 from sem_core.imaging.recording import Run
 from sem_core.imaging.series import position
@@ -19,8 +18,6 @@ from sem_core.study import store
 from sem_core.study.plan import Job
 from sem_core.study.records import Case, Matrix, Moments, Recording
 from sem_core.study.study import Study
-
-_SHORT_RUN = 50
 
 
 def run(study: Study, job: Job) -> list[Case]:
@@ -58,7 +55,11 @@ def moments_of(recording: Recording, regions: tuple[str, ...], incomplete: bool 
         pooled = pool_incomplete(series, regions)
         series = [_filled(values, run) for values, run in zip(series, recording.runs, strict=True)]
     covariance = pooled.covariance if pooled else pooled_covariance(series, regions)
-    effective = min(_effective(_unexplained(series, regions), recording.runs), _budget(recording))
+    runs = [
+        Series(values, run.volumes, run.dof, run.removed)
+        for values, run in zip(_unexplained(series, regions), recording.runs, strict=True)
+    ]
+    effective = min(effective_sample_size(runs), _budget(recording))
     return Moments(covariance, sum(map(len, series)), effective, pooled)
 
 
@@ -91,22 +92,6 @@ def require_enough_dof(recording: Recording, regions: int) -> None:
         left = f", with {budget:.4g} degrees of freedom left," if budget < volumes else ""
         cause = f"{volumes} volumes{left} are too few for {regions} regions"
         raise InputError(cause, code="too_little_data")
-
-
-def _effective(series: list[Floats], runs: tuple[Run, ...]) -> float:
-    """Removing regressors, or the means of short runs, hides autocorrelation from Bartlett's
-    plain formula, and must be allowed for.
-    """
-    short = len(runs) > 1 and min(map(len, series)) < _SHORT_RUN
-    if not short and all(run.removed is None for run in runs):
-        return effective_size(series, [run.volumes for run in runs])
-    centred = [values - values.mean(axis=0) for values in series]
-    known = (
-        Series(values, run.volumes, run.dof, run.removed)
-        for values, run in zip(centred, runs, strict=True)
-    )
-    variances = pair_variances(centred, tuple(known))
-    return 1 / float(variances[np.triu_indices(len(variances), min(len(variances) - 1, 1))].mean())
 
 
 def _budget(recording: Recording) -> float:

@@ -56,7 +56,8 @@ def run(study: Study, job: Job) -> None:
         )
         rows["fit"].append(keys | fit_row(model, own.outcomes))
         if linear and own.sample:
-            for table, found in _diagnosis(model, own, _rules(study, name)).items():
+            diagnosis = _diagnosis(model, own, _rules(study, name), study.settings.fit.standardize)
+            for table, found in diagnosis.items():
                 rows[table] += [keys | row for row in found]
     for (session, condition), compared in pairs.items():
         rows["pairs"] += [
@@ -108,7 +109,9 @@ def _rules(study: Study, name: str) -> Rules:
     )
 
 
-def _diagnosis(model: Model, own: _Gathered, rules: Rules) -> dict[str, list[Row]]:
+def _diagnosis(
+    model: Model, own: _Gathered, rules: Rules, standardize: bool
+) -> dict[str, list[Row]]:
     n = sum(outcome.valid for outcome in own.outcomes)
     mean, square = np.asarray(own.residual_sums) / n
     residuals = [
@@ -122,7 +125,7 @@ def _diagnosis(model: Model, own: _Gathered, rules: Rules) -> dict[str, list[Row
         for (i, a), (j, b) in combinations(enumerate(model.observed), 2)
     ]
     seeds, covariances, sizes = zip(*sorted(own.sample, key=lambda one: one[0]), strict=True)
-    pool = Pool(np.array(covariances), np.array(sizes), seeds, rules)
+    pool = Pool(np.array(covariances), np.array(sizes), seeds, rules, standardize)
     suggested = [
         vars(one)
         | edge_row(one.edge)

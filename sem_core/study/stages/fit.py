@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from sem_core.errors import InputError
-from sem_core.estimate.dependence import Series
+from sem_core.estimate.autocorrelation import Series
+from sem_core.estimate.completed import CompletedPaths, complete
 from sem_core.estimate.engine import fit_covariances
 from sem_core.estimate.fitted import Fit, FitOptions
 from sem_core.model.table import Model
@@ -52,11 +53,11 @@ def run(study: Study, job: Job) -> list[Case]:
         used += keys
         compute = partial(_fit, model, text, settings)
         fits = store.cached(Path(layout.CACHE, "fit"), keys, list(tasks.values()), compute)
-        for index, fit in zip(tasks, fits, strict=True):
+        for index, (fit, completed) in zip(tasks, fits, strict=True):
             if isinstance(fit, InputError):
                 cases[index] = replace(cases[index], fault=fit)
             else:
-                cases[index] = replace(cases[index], fit=fit)
+                cases[index] = replace(cases[index], fit=fit, completed=completed)
     tidy.note_used(job, used)
     return cases
 
@@ -78,11 +79,15 @@ def sample_size(moments: Moments, settings: Fitting) -> float:
 
 def _fit(
     model: Model, text: str, settings: Fitting, tasks: list[_Task]
-) -> Sequence[Fit | InputError]:
+) -> Sequence[tuple[Fit | InputError, CompletedPaths | None]]:
     if settings.estimator == "piecewise":
-        return list(_fit_piecewise(text, settings, tasks))
-    function = "ml" if settings.estimator == "fiml" else settings.estimator
-    options = FitOptions(function, starts=settings.starts, search=settings.search)
+        return [(fit, None) for fit in _fit_piecewise(text, settings, tasks)]
+    options = FitOptions(
+        "ml" if settings.estimator == "fiml" else settings.estimator,
+        starts=settings.starts,
+        search=settings.search,
+        standardize=settings.standardize,
+    )
     n = np.array([task.n for task in tasks])
     fits: dict[int, Fit] = {}
     if whole := [index for index, task in enumerate(tasks) if not task.moments.incomplete]:
@@ -99,7 +104,10 @@ def _fit(
         seeds = [tasks[index].seed for index in gappy]
         found = fit_incomplete(model, list(gappy.values()), n[list(gappy)], seeds, options)
         fits |= dict(zip(gappy, found, strict=True))
-    return [fits[index] for index in range(len(tasks))]
+    valid = {index: fit for index, fit in fits.items() if not fit.reasons}
+    paths = complete(list(valid.values()), [tasks[index].seed for index in valid])
+    completed = dict(zip(valid, paths, strict=True))
+    return [(fits[index], completed.get(index)) for index in range(len(tasks))]
 
 
 def _fit_piecewise(text: str, settings: Fitting, tasks: list[_Task]) -> Iterator[Fit | InputError]:

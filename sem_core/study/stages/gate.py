@@ -1,11 +1,11 @@
-"""Gate: judge each valid fit against what a true model would give with that subject's series."""
+"""Gate: hold each valid fit to what an acceptable model would give with that subject's series."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
-from sem_core.estimate.dependence import Series
+from sem_core.estimate.autocorrelation import Series
 from sem_core.estimate.fitted import Fit
 from sem_core.estimate.gates import GateOptions, Verdict, gate
 from sem_core.study import layout, store, tidy
@@ -57,5 +57,9 @@ def gate_options(settings: Settings) -> GateOptions:
     gates, cutoffs = settings.gates, settings.gates.cutoffs
     fixed = (cutoffs.srmr, cutoffs.rmsea) if isinstance(cutoffs, FixedCutoffs) else None
     return GateOptions(
-        fixed, gates.false_rejection, gates.draws, settings.fit.sample_size == "effective"
+        fixed=fixed,
+        rate=gates.false_rejection,
+        draws=gates.draws,
+        autocorrelated_errors=settings.fit.sample_size == "effective",
+        tolerance=0.0 if fixed else gates.tolerance,
     )

@@ -113,12 +113,14 @@ def _halves(study: Study, cases: Sequence[Case]) -> dict[str, list[Case]]:
 def _pool(study: Study, cases: Sequence[Case], rules: Rules) -> Pool:
     covariances = np.array([case.moments.covariance for case in cases if case.moments])
     seeds = [study.seed(case.recording.subject) for case in cases]
-    return Pool(covariances, np.array([_size(study, case) for case in cases]), seeds, rules)
+    sizes = np.array([_size(study, case) for case in cases])
+    return Pool(covariances, sizes, seeds, rules, study.settings.fit.standardize)
 
 
 def _judged(study: Study, model: Model, cases: Sequence[Case]) -> Row:
     """Through the study's own starts and gates."""
-    pool, options = _pool(study, cases, Rules()), FitOptions(starts=study.settings.fit.starts)
+    pool = _pool(study, cases, Rules())
+    options = FitOptions(starts=study.settings.fit.starts, standardize=pool.standardize)
     fits, gates = (
         fit_covariances(model, pool.covariances, pool.n, pool.seeds, options),
         gate_options(study.settings),

@@ -9,8 +9,11 @@ from typing import IO, Any
 
 import numpy as np
 
+from sem_core.estimate.completed import CompletedPaths
 from sem_core.estimate.effects import effects_of
 from sem_core.estimate.fitted import Fit
+from sem_core.model.completion import completion_of
+from sem_core.model.table import Model
 from sem_core.study import layout, store
 from sem_core.study.columns import fits, shared
 from sem_core.study.plan import Job
@@ -63,7 +66,8 @@ def _write(study: Study, job: Job, shelf: _Shelf) -> None:
             shelf.put(layout.PATH_DIAGNOSTICS, who, _diagnostic_rows(case.fit))
         if case.fit and case.verdict:
             shelf.put(layout.PATHS, who, _path_rows(case.fit))
-        if case.fit and case.verdict and not piecewise:
+        if case.fit and case.completed:
+            shelf.put(layout.PATHS_COMPLETED, who, _completed_rows(case.fit.model, case.completed))
             derived = (effect for effect in effects_of(case.fit) if effect.kind != "direct")
             shelf.put(layout.EFFECTS, who, (vars(one) | {"effect": one.kind} for one in derived))
 
@@ -85,6 +89,7 @@ def _write(study: Study, job: Job, shelf: _Shelf) -> None:
         layout.PATHS: fits.PATHS,
         layout.EFFECTS: fits.EFFECTS,
         layout.PATH_DIAGNOSTICS: fits.PATH_DIAGNOSTICS,
+        layout.PATHS_COMPLETED: fits.PATHS_COMPLETED,
     }.items():
         write_result(table, study, described, shelf.rows(table, order))
 
@@ -114,6 +119,8 @@ def _subject_row(study: Study, case: Case) -> Row:
         "starts_at_best": fit.evidence.replications,
         "spectral_radius": fit.evidence.spectral_radius,
         "condition_number": fit.evidence.condition,
+        "lower_minimum": fit.evidence.lower_minimum,
+        "lower_minimum_gain": fit.evidence.lower_minimum_gain,
         "details": " ".join([*(finding.text for finding in findings), *notes]),
     }
 
@@ -129,6 +136,19 @@ def _path_rows(fit: Fit) -> Iterator[Row]:
                 "standardized": fit.standardized[index],
                 "standardized_se": fit.standardized_se[index],
             }
+
+
+def _completed_rows(model: Model, completed: CompletedPaths) -> Iterator[Row]:
+    completion = completion_of(model)
+    regressed = completion.regressed
+    edges = [(path, "drawn") for path in model.paths]
+    edges += [
+        (path, "added" if path.cell in regressed else "residual") for path in completion.absent
+    ]
+    numbers = np.concatenate([completed.drawn, completed.absent]).tolist()
+    for (path, edge), values in zip(edges, numbers, strict=True):
+        row = dict(zip(("estimate", "se", "standardized", "standardized_se"), values, strict=True))
+        yield {"edge": edge, "source": path.source, "target": path.target} | row
 
 
 def _diagnostic_rows(fit: Fit) -> Iterator[Row]:
