@@ -1,14 +1,23 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
+# Every job is a new process, and would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint slurm install
+.PHONY: demo test quick lint schema slurm install
 
 demo: install
 	$(BIN)/snakemake --cores $(CORES)
 
 test: install
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+# All that needs no workflow and no public data.
+quick: install
+	FMRI_SEM_DATA= $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile -m 'not workflow'
+
+schema: install
+	$(BIN)/python -m sem_core.study.settings.schema > config/template/study.schema.json
 
 lint: install
 	$(BIN)/ruff check .

@@ -5,8 +5,9 @@
 
 from snakemake.utils import min_version
 
-from sem_core.study import launch, layout
-from sem_core.study.resources import needs
+from sem_core.study.runner import launch
+from sem_core.study.results import layout
+from sem_core.study.runner.resources import needs
 
 min_version("9.0")
 

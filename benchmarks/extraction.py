@@ -21,9 +21,9 @@ from isal import igzip
 from sem_core.imaging.extract import locate
 from sem_core.imaging.nifti import open_bold
 from sem_core.imaging.regions import Sphere
-from sem_core.study import store
-from sem_core.study.plan import make_plan
-from sem_core.study.study import load_study
+from sem_core.study.load.study import load_study
+from sem_core.study.runner import store
+from sem_core.study.runner.plan import make_plan
 
 SHAPE, VOLUMES, RADIUS = (91, 109, 91), 200, 8
 AFFINE = np.array([[-2.0, 0, 0, 90], [0, 2, 0, -126], [0, 0, 2, -72], [0, 0, 0, 1]])
@@ -91,7 +91,7 @@ def our_job(image: Path, output: str, **sections: object) -> tuple[float, float,
     plan.start()
     job = next(j for j in plan.jobs["extract"].values() if image.name[:-7] in j.subjects)
     os.chdir(plan.study.output)
-    seconds, megabytes = process("-m", "sem_core.study.job", job.output, "log")
+    seconds, megabytes = process("-m", "sem_core.study.runner.job", job.output, "log")
     (run,) = (r for one in store.load(Path(job.output)) for r in one.recordings[0].runs)
     return seconds, megabytes, run.values
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import sem_core
-from sem_core.model.rank import jacobian_rank
+from sem_core.model.identify.rank import jacobian_rank
 from sem_core.model.syntax import parse_model
 
 SAME_CHISQ, SAME_ESTIMATE, SAME_ERROR = 1e-3, 1e-3, 1e-2

@@ -16,9 +16,9 @@ import timing
 import numpy as np
 import pandas as pd
 
-from sem_core.estimate.api import answer
-from sem_core.estimate.request import Request
-from sem_core.estimate.result import Result
+from sem_core.library.api import answer
+from sem_core.library.covariance_result import Result
+from sem_core.library.request import Request
 from sem_core.model.syntax import parse_model
 
 ORACLES = timing.HERE.parent / "tests" / "oracles"

@@ -8,9 +8,9 @@ import timing  # isort: skip
 
 from studies import Run, edit, run, simulate
 
-from sem_core.study.plan import make_plan
-from sem_core.study.resources import request
-from sem_core.study.study import load_study
+from sem_core.study.load.study import load_study
+from sem_core.study.runner.plan import make_plan
+from sem_core.study.runner.resources import request
 
 
 def measured(what: str, study: Path) -> Run:

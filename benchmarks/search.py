@@ -14,9 +14,9 @@ import timing
 # isort: split
 import numpy as np
 
-from sem_core.estimate.search.edges import Rules
-from sem_core.estimate.search.pool import Pool, key_of
-from sem_core.estimate.search.stepwise import Search
+from sem_core.estimate.specification_search.edges import Rules
+from sem_core.estimate.specification_search.stepwise import SpecificationSearch
+from sem_core.estimate.specification_search.subject_pool import SubjectPool, key_of
 from sem_core.model.syntax import parse_model
 
 REGIONS, SUBJECTS, VOLUMES, TARGET = "ABCDEG", 25, 200, 20
@@ -41,8 +41,8 @@ def main() -> bool:
     pools, steps = [], []
 
     def search() -> None:
-        pools.append(Pool(covs, np.full(SUBJECTS, float(VOLUMES)), range(SUBJECTS), Rules()))
-        steps[:] = Search(pools[-1], model).steps()
+        pools.append(SubjectPool(covs, np.full(SUBJECTS, float(VOLUMES)), range(SUBJECTS), Rules()))
+        steps[:] = SpecificationSearch(pools[-1], model).steps()
 
     ours, pool = timing.cpu_seconds(search), pools[-1]
     plain = {name: f"v{index}" for index, name in enumerate(model.observed)}

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from sem_core.errors import InputError
 
 if TYPE_CHECKING:
-    from sem_core.estimate.api import compare, correlations, fit, fit_many
+    from sem_core.library.api import compare, correlations, fit, fit_many
 
 __version__ = "0.2.0"
 __all__ = ["InputError", "compare", "correlations", "fit", "fit_many"]
 
 # Imported on first use: every workflow job imports this package, and few need the engine.
-_LAZY = dict.fromkeys(("compare", "correlations", "fit", "fit_many"), "sem_core.estimate.api")
+_LAZY = dict.fromkeys(("compare", "correlations", "fit", "fit_many"), "sem_core.library.api")
 
 
 def __getattr__(name: str) -> Any:

@@ -94,9 +94,9 @@ def command(*arguments, cwd=None, program="fmri-sem"):
 
 def run_stages(study, until="group"):
     """Run a study's jobs in this process, without Snakemake. Returns the results folder."""
-    from sem_core.study.job import run_job
-    from sem_core.study.plan import make_plan
-    from sem_core.study.study import load_study
+    from sem_core.study.load.study import load_study
+    from sem_core.study.runner.job import run_job
+    from sem_core.study.runner.plan import make_plan
 
     plan = make_plan(load_study(study))
     plan.start()

@@ -1,5 +1,6 @@
 """The docs' examples run, their links lead somewhere, and every key is documented."""
 
+import json
 import re
 import shlex
 from typing import get_args
@@ -8,10 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from jsonschema import Draft202012Validator
 from pydantic import BaseModel
 
 import sem_core
 from sem_core.model.syntax import parse_model
+from sem_core.study.settings.schema import study_schema
 from sem_core.study.settings.study import Settings
 from tests.support import ROOT, command, draw, oracle, write_study
 
@@ -30,6 +33,7 @@ def blocks(page, language):
     return re.findall(rf"(?ms)^```{language}(?: (\S+))?\n(.*?)^```$", page.read_text())
 
 
+@pytest.mark.workflow
 def test_the_first_study_runs_as_written(tmp_path):
     page, folder = ROOT / "docs" / "first-study.md", tmp_path / "my-study"
     start, *steps = (
@@ -85,6 +89,7 @@ def test_the_yaml_examples_are_valid_settings(page):
         whole["data"] = {"bold" if images else "timeseries": "{subject}", "confounds": "{subject}"}
         whole |= {"rois": {"spheres": {"A": [0, 0, 0]}, "radius": 8}} if images else {}
         assert Settings.model_validate(whole | given).models
+        Draft202012Validator(study_schema()).validate(whole | given)
 
 
 def test_the_model_syntax_tables_parse():
@@ -111,20 +116,50 @@ def test_links_lead_somewhere():
     assert not broken
 
 
-def keys(annotation, seen):
-    if (
-        isinstance(annotation, type)
-        and issubclass(annotation, BaseModel)
-        and annotation not in seen
-    ):
-        seen.add(annotation)
+def keys(annotation, above=()):
+    """Each key of the study file as a path, with its field. A variant's are the study's own."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         for name, field in annotation.model_fields.items():
-            yield name
-            yield from keys(field.annotation, seen)
+            yield (*above, name), field
+            if name != "variants":
+                yield from keys(field.annotation, (*above, name))
     for argument in get_args(annotation):
-        yield from keys(argument, seen)
+        yield from keys(argument, above)
 
 
-def test_every_key_of_the_study_file_is_documented():
-    code = " ".join(re.findall("`(.*?)`", (ROOT / "config" / "README.md").read_text()))
-    assert set(keys(Settings, set())) <= set(re.findall(r"\w+", code))
+def undocumented(paths):
+    """A key needs a row in its section's table. One further in may be named in its parent's row."""
+    top, *sections = re.split(r"(?m)^## `(\w+)`\n", (ROOT / "config" / "README.md").read_text())
+    texts = {"": top} | dict(zip(sections[::2], sections[1::2], strict=True))
+
+    def row_of(section, key):
+        rows = re.findall(r"(?m)^\|(.*?)\|(.*)", texts.get(section, ""))
+        return next((rest for first, rest in rows if re.search(rf"`{key}[`.]", first)), None)
+
+    def documented(section, *inner):
+        if not inner:
+            return section in texts or row_of("", section) is not None
+        named = inner[1:] and re.search(rf"\b{inner[-1]}\b", row_of(section, inner[0]) or "")
+        return named or row_of(section, ".".join(inner)) is not None
+
+    return [path for path in paths if not documented(*path)]
+
+
+def test_every_key_of_the_study_file_is_documented_and_described():
+    fields = dict(keys(Settings))
+    assert not undocumented(fields)
+    assert not [path for path, field in fields.items() if not field.description]
+    strays = [("gates", "seed"), ("threshold",), ("group", "permutation", "radius")]
+    assert undocumented(strays) == strays
+
+
+def test_the_schema_is_current_and_takes_the_studies_that_we_ship():
+    schema = json.loads((ROOT / "config" / "template" / "study.schema.json").read_text())
+    assert schema == json.loads(json.dumps(study_schema())), "run: make schema"
+    validator = Draft202012Validator(schema)
+    for file in ROOT.glob("config/**/*.yaml"):
+        if "results" not in file.parts:
+            study = yaml.safe_load(file.read_text())
+            validator.validate(study)
+    assert not validator.is_valid(study | {"gates": {"tolerence": 0.08}})
+    assert not validator.is_valid(study | {"fit": {"estimator": "wls"}})

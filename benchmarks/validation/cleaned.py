@@ -12,15 +12,15 @@ import sys
 import numpy as np
 
 from sem_core.estimate.engine import fit_covariances
-from sem_core.estimate.fitted import FitOptions
-from sem_core.estimate.gates import GateOptions, gate
+from sem_core.estimate.fit_gate.gate import GateOptions, gate
+from sem_core.estimate.fit_result import FitOptions
 from sem_core.estimate.simulate import Spectrum, noise
 from sem_core.imaging.denoise import Band, Cleaning
 from sem_core.imaging.recording import Run
 from sem_core.model.syntax import parse_model
+from sem_core.study.first_level.covariance import case_of
+from sem_core.study.first_level.fitting import series_of
 from sem_core.study.records import Recording
-from sem_core.study.stages.covariance import case_of
-from sem_core.study.stages.fit import series_of
 
 NAMES, VOLUMES, TR = ("A", "B", "C", "D"), 300, 2.0
 CHAIN = "A -> B; B -> C; C -> D"

@@ -10,8 +10,8 @@ from scipy.signal import lfilter
 
 from sem_core.imaging.denoise import Band, Cleaning
 from sem_core.imaging.recording import Run
+from sem_core.study.first_level.covariance import moments_of
 from sem_core.study.records import Recording
-from sem_core.study.stages.covariance import moments_of
 
 VOLUMES, SUBJECTS, REGIONS = 300, 200, tuple("ABCDEFGH")
 BAND = Band(2.0, 0.01, 0.1)

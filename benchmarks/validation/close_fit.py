@@ -17,8 +17,8 @@ from scipy.optimize import brentq
 
 from sem_core.estimate.autocorrelation import Series, effective_sample_size
 from sem_core.estimate.engine import fit_covariances
-from sem_core.estimate.fitted import Fit, FitOptions
-from sem_core.estimate.gates import GateOptions, Verdict, gate
+from sem_core.estimate.fit_gate.gate import GateOptions, Verdict, gate
+from sem_core.estimate.fit_result import Fit, FitOptions
 from sem_core.estimate.simulate import noise, through_paths
 from sem_core.model.syntax import parse_model
 from sem_core.model.table import Model

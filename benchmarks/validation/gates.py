@@ -15,8 +15,8 @@ import numpy as np
 
 from sem_core.estimate.autocorrelation import Series, effective_sample_size
 from sem_core.estimate.engine import fit_covariances
-from sem_core.estimate.fitted import FitOptions
-from sem_core.estimate.gates import GateOptions, gate
+from sem_core.estimate.fit_gate.gate import GateOptions, gate
+from sem_core.estimate.fit_result import FitOptions
 from sem_core.estimate.moments import pooled_covariance
 from sem_core.estimate.simulate import Spectrum, noise, through_paths
 from sem_core.model.syntax import parse_model

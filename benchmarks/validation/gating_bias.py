@@ -6,16 +6,16 @@ both groups, but some patients also have a path that the model lacks. Studies of
 """
 
 import numpy as np
+from scipy.stats import fisher_exact
 
-from sem_core.estimate.gates import GateOptions
-from sem_core.group.adjust import ALPHA, adjust
+from sem_core.estimate.fit_gate.gate import GateOptions
+from sem_core.group.adjust import ALPHA
 from sem_core.group.contrasts import Cohort, contrasts_of
-from sem_core.group.exclusion import fisher_exact
 from sem_core.group.family import Method, run_family
 from sem_core.model.syntax import parse_model
-from sem_core.study.power.curves import draw_studies
-from sem_core.study.power.pool import Pool, fit_pool
+from sem_core.study.power.designs import adjust_many, draw_studies
 from sem_core.study.power.population import population_of
+from sem_core.study.power.simulated_subjects import SimulatedSubjects, fit_pool
 
 MODEL = """
 A -> B, ab, 0.5
@@ -28,7 +28,9 @@ D -> E, de, 0.3
 POOL, STUDIES, SIZES, VOLUMES = 2000, 4000, (20, 40), (150, 300)
 GATES = {
     "calibrated": GateOptions(draws=99),
-    "fixed at 0.05": GateOptions((0.05, 0.05), draws=0, autocorrelated_errors=False),
+    "fixed at 0.05": GateOptions(
+        {"srmr": 0.05, "rmsea": 0.05}, draws=0, autocorrelated_errors=False
+    ),
 }
 SCENARIOS = {
     "None": (0.0, 0.0),
@@ -50,12 +52,12 @@ def pools(volumes, extra, seed):
 def mixture(affected, others, share):
     cut = round(share * POOL)
     pairs = zip(vars(affected).values(), vars(others).values(), strict=True)
-    return Pool(*(np.concatenate([a[:cut], b[cut:]]) for a, b in pairs))
+    return SimulatedSubjects(*(np.concatenate([a[:cut], b[cut:]]) for a, b in pairs))
 
 
 def error_rates(p):
     tested = p[np.isfinite(p).all(axis=1)]
-    family = (adjust(tested) < ALPHA).any(axis=1).mean()
+    family = (adjust_many(tested, "fdr") < ALPHA).any(axis=1).mean()
     return f"{100 * (tested < ALPHA).mean():.1f} / {100 * family:.1f}"
 
 
@@ -83,7 +85,7 @@ def every_test(pair, rng):
                 (found,) = run_family(contrasts, *flat, Method(test))
                 p = np.reshape([result.p for result in found.results], (100, -1))
                 paths.extend(p)
-                families.extend(adjust(p))
+                families.extend(adjust_many(p, "fdr"))
         rates = np.mean(np.array(paths) <= ALPHA), np.mean(np.min(families, axis=1) <= ALPHA)
         print(f"{test}: {100 * rates[0]:.1f} / {100 * rates[1]:.1f}")
 
@@ -102,7 +104,12 @@ def main():
             pair = (mixture(affected[key], sound[key], share), controls[key])
             shares = [pool.sample(sample).mean() for pool in pair]
             kept = rng.binomial(SIZES, shares, (STUDIES, 2)).tolist()
-            flagged = np.mean([fisher_exact(a, SIZES[0], b, SIZES[1]) < ALPHA for a, b in kept])
+            flagged = np.mean(
+                [
+                    fisher_exact([[a, SIZES[0] - a], [b, SIZES[1] - b]]).pvalue < ALPHA
+                    for a, b in kept
+                ]
+            )
             rates = error_rates(draw_studies(pair, SIZES, sample, STUDIES, rng))
             cells = [name, gate, f"{shares[0]:.0%}, {shares[1]:.0%}", rates, f"{flagged:.0%}"]
             print(f"| {' | '.join(cells)} |", flush=True)

@@ -10,7 +10,7 @@ from itertools import combinations, compress, permutations
 import numpy as np
 
 from sem_core.model.identify.half_trek import half_trek
-from sem_core.model.rank import jacobian_rank
+from sem_core.model.identify.rank import jacobian_rank
 from sem_core.model.syntax import parse_model
 
 

@@ -17,7 +17,7 @@ import pandas as pd
 from scipy import special
 
 import sem_core
-from sem_core.piecewise.api import fit_piecewise
+from sem_core.library.piecewise_fit import fit_piecewise
 
 PATHS = "G -> X\nX -> Y\nW -> Z\nZ -> V\n"
 MARGINS = """

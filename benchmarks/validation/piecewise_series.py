@@ -13,10 +13,10 @@ import numpy as np
 from scipy import signal, special
 
 from sem_core.estimate.autocorrelation import Series, effective_sample_size
-from sem_core.estimate.gates import GateOptions
-from sem_core.piecewise.fitted import Options
-from sem_core.piecewise.series import fit_series, gate_series
+from sem_core.estimate.fit_gate.gate import GateOptions
+from sem_core.piecewise.fit_result import Options
 from sem_core.piecewise.specification import specify
+from sem_core.piecewise.subject_fit import fit_series, gate_series
 
 MODEL = specify("A -> B; B -> C; C -> D; D -> E; B <-> E; family: D = gamma")
 VOLUMES = np.arange(200)

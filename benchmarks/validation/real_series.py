@@ -25,15 +25,15 @@ import yaml
 from cni import EXAMPLES, cni_series
 
 from sem_core.group.design import Covariate
-from sem_core.study.job import run_job
-from sem_core.study.plan import make_plan
-from sem_core.study.results import read_result
+from sem_core.study.load.study import load_study
+from sem_core.study.results.tsv import read_result
+from sem_core.study.runner.job import run_job
+from sem_core.study.runner.plan import make_plan
 from sem_core.study.second_level.comparability import comparability
-from sem_core.study.second_level.inference import Rows, add_slice
+from sem_core.study.second_level.inference import GroupRows, add_slice
 from sem_core.study.second_level.slices import Slice
-from sem_core.study.settings.group import Group
+from sem_core.study.settings.group import GroupSettings
 from sem_core.study.stages.group import read_slices
-from sem_core.study.study import load_study
 
 REGIONS = ["Putamen_L", "Thalamus_L", "Supp_Motor_Area_L", "Precentral_L", "Postcentral_L"]
 DRAWN = {"ts": (1, 2, -0.2), "sp": (2, 3, -0.2), "pt": (0, 1, -0.2)}
@@ -79,7 +79,9 @@ def run_study(folder: Path, tolerance: float) -> tuple[Slice, pd.DataFrame]:
         return read_slices(plan.study)[0], read_result(Path("paths.tsv"))
 
 
-def draw_study(whole: Slice, version: str, settings: Group, rng: np.random.Generator) -> Slice:
+def draw_study(
+    whole: Slice, version: str, settings: GroupSettings, rng: np.random.Generator
+) -> Slice:
     """Different children in each group, with the first group in the given version."""
     children = rng.permutation(240)[: 2 * GROUP_SIZE]
     groups = np.repeat([0, 1], GROUP_SIZE)
@@ -99,8 +101,8 @@ def draw_study(whole: Slice, version: str, settings: Group, rng: np.random.Gener
     return replace(whole, subjects=subjects, cohort=cohort, families=families)
 
 
-def tested(analysis: Slice, settings: Group) -> Rows:
-    rows = Rows([], [], [], [])
+def tested(analysis: Slice, settings: GroupSettings) -> GroupRows:
+    rows = GroupRows()
     add_slice(rows, analysis, settings, True)
     return rows
 
@@ -109,8 +111,10 @@ def found(rows: list[dict], column: str = "p_adjusted", **wanted: str) -> bool:
     return any(row[column] < ALPHA for row in rows if wanted.items() <= row.items())
 
 
-def group_settings(**keys: object) -> Group:
-    return Group.model_validate({"compare": ["a", "b"], "permutation": {"count": 99}} | keys)
+def group_settings(**keys: object) -> GroupSettings:
+    return GroupSettings.model_validate(
+        {"compare": ["a", "b"], "permutation": {"count": 99}} | keys
+    )
 
 
 def power(exact: Slice, close: Slice, studies: int) -> bool:

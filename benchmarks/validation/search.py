@@ -17,12 +17,12 @@ from scipy import stats
 
 from sem_core.estimate.autocorrelation import Series, effective_sample_size
 from sem_core.estimate.engine import fit_covariances
-from sem_core.estimate.fitted import FitOptions
-from sem_core.estimate.search.diagnosis import suggestions
-from sem_core.estimate.search.edges import Rules, loose_edges
-from sem_core.estimate.search.pool import Pool, key_of
-from sem_core.estimate.search.stepwise import Search
+from sem_core.estimate.fit_result import FitOptions
 from sem_core.estimate.simulate import Spectrum, noise, through_paths
+from sem_core.estimate.specification_search.diagnosis import suggestions
+from sem_core.estimate.specification_search.edges import Rules, loose_edges
+from sem_core.estimate.specification_search.stepwise import SpecificationSearch
+from sem_core.estimate.specification_search.subject_pool import SubjectPool, key_of
 from sem_core.model.syntax import parse_model
 from sem_core.model.table import Model
 
@@ -33,15 +33,15 @@ SPECTRA = [Spectrum(a) for a in (0.7, 0.3, 0.5, 0.7, 0.2, 0.6)]
 MISSING = {"nothing": {}, "one path": {"BE": 0.3}, "two paths": {"BE": 0.3, "CF": -0.3}}
 
 
-def pool_of(series: np.ndarray) -> Pool:
+def pool_of(series: np.ndarray) -> SubjectPool:
     sizes = np.array([effective_sample_size([Series.whole(values)]) for values in series])
-    return Pool(
+    return SubjectPool(
         np.array([np.cov(values.T) for values in series]), sizes, range(len(series)), Rules()
     )
 
 
-def final_model(pool: Pool, start: Model) -> Model:
-    return [start, *(step.model for step in Search(pool, start).steps())][-1]
+def final_model(pool: SubjectPool, start: Model) -> Model:
+    return [start, *(step.model for step in SpecificationSearch(pool, start).steps())][-1]
 
 
 def study(missing: dict[str, float], rng: np.random.Generator) -> list[float]:

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=study.schema.json
 # A study. Check it with `fmri-sem check study.yaml`, and run it with `fmri-sem run study.yaml`.
 # Relative paths start at this file. Keys that are commented out show their defaults or an example.
 title: My study

@@ -9,10 +9,10 @@ from sem_core.errors import count, listing
 def check(study: StudyFile) -> None:
     """List every problem with a study's config, files and models, running nothing."""
     from sem_core.model.ram import ram_of
-    from sem_core.study.audit import audit
-    from sem_core.study.models import require_paths
-    from sem_core.study.plan import make_plan
-    from sem_core.study.study import load_study
+    from sem_core.study.check import subject_problems
+    from sem_core.study.load.models import require_paths
+    from sem_core.study.load.study import load_study
+    from sem_core.study.runner.plan import make_plan
 
     loaded = make_plan(load_study(study)).study
     require_paths(loaded.models.values())
@@ -26,7 +26,7 @@ def check(study: StudyFile) -> None:
     for warning in loaded.warnings:
         print(f"Warning: {warning}")
 
-    findings = audit(loaded)
+    findings = subject_problems(loaded)
     subjects = defaultdict(list)
     for finding in sorted(findings, key=lambda finding: finding.fatal):
         subjects["Unusable" if finding.fatal else "Warning", finding.text].append(finding.subject)

@@ -13,6 +13,6 @@ def demo(
 ) -> None:
     """Simulate a small study of BOLD images, and run it."""
     from sem_core.study.demo import write_demo
-    from sem_core.study.launch import DEMO, run_workflow
+    from sem_core.study.runner.launch import DEMO, run_workflow
 
     raise typer.Exit(run_workflow(write_demo(folder, DEMO), cores))

@@ -53,8 +53,8 @@ def fit(
 ) -> None:
     """Fit one model to a table of data or to a covariance matrix."""
     from sem_core.cli import fit_input, fit_output
-    from sem_core.estimate.api import answer, compare
-    from sem_core.estimate.request import Request
+    from sem_core.library.api import answer, compare
+    from sem_core.library.request import Request
     from sem_core.tables.files import read_text
 
     files = [path for path in (data, cov, moments) if path]

@@ -7,12 +7,12 @@ from pathlib import Path
 import pandas as pd
 
 from sem_core.errors import InputError, suggest
-from sem_core.estimate.frames import Ordered
-from sem_core.estimate.request import Request
-from sem_core.estimate.two_stage.formulas import columns_used
+from sem_core.library.frames import Ordered
+from sem_core.library.request import Request
+from sem_core.library.two_stage.formulas import columns_used
 from sem_core.model.syntax import outline
-from sem_core.tables.matrices import read_matrix
-from sem_core.tables.records import read_records
+from sem_core.tables.matrix_table import read_matrix
+from sem_core.tables.text_table import read_records
 
 
 def split(options: Sequence[str] | None) -> tuple[str, ...]:

@@ -6,8 +6,8 @@ from typing import Any, Literal
 import pandas as pd
 
 from sem_core.errors import InputError
-from sem_core.estimate.bootstrap.intervals import Interval
-from sem_core.estimate.options import choose
+from sem_core.library.arguments import choose
+from sem_core.library.bootstrap.intervals import Interval
 from sem_core.tables.write import json_text
 
 Tables = dict[str, pd.DataFrame]

@@ -21,7 +21,7 @@ def identify(
     as_json: AsJson = False,
 ) -> None:
     """Say whether a model can be estimated at all, and which arrows could as well be reversed."""
-    from sem_core.estimate.equivalence import equivalent_arrows
+    from sem_core.estimate.equivalent_models import equivalent_arrows
     from sem_core.model.declarations import split_declarations
     from sem_core.model.identify import verdict
     from sem_core.model.identify.algebra import solve_algebraically

@@ -10,7 +10,7 @@ from sem_core.errors import InputError
 
 def init(folder: Annotated[Path, typer.Argument(help="The folder for the new study.")]) -> None:
     """Write a commented study, a model and a participants table to edit."""
-    from sem_core.study.launch import ROOT
+    from sem_core.study.runner.launch import ROOT
     from sem_core.tables.files import write_text
 
     templates = sorted((ROOT / "config" / "template").iterdir())

@@ -49,7 +49,7 @@ def main() -> None:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:
-        from sem_core.study.job import refusal
+        from sem_core.study.runner.job import refusal
 
         print(refusal(error), file=sys.stderr)
         sys.exit(1)

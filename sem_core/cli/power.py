@@ -12,11 +12,10 @@ from sem_core.cli.arguments import AsJson
 from sem_core.errors import InputError
 
 if TYPE_CHECKING:
-    from sem_core.group.adjust import Adjustment
-    from sem_core.study.power.curves import Cell
+    from sem_core.study.power.designs import DesignPower
 
 _FORMATS = (".png", ".svg", ".pdf")
-_ADJUSTMENTS: dict[str, "Adjustment | None"] = {"fdr": "fdr", "holm": "holm", "none": None}
+_ADJUSTMENTS: dict[str, str | None] = {"fdr": "fdr", "holm": "holm", "none": None}
 _DRAWS = 99
 """Calibrated gates reject true models at the same rate with any number of draws."""
 
@@ -55,11 +54,11 @@ def power(
     as_json: AsJson = False,
 ) -> None:
     """How many subjects and volumes are needed to find a difference in one path?"""
-    from sem_core.estimate.gates import GateOptions
+    from sem_core.estimate.fit_gate.gate import GateOptions
     from sem_core.model.syntax import parse_model
-    from sem_core.report.power import power_plot
-    from sem_core.study.models import check_model
-    from sem_core.study.power.curves import Question, power_at, smallest_sufficient
+    from sem_core.report.figures.power_curves import power_plot
+    from sem_core.study.load.models import check_model
+    from sem_core.study.power.designs import PowerQuestion, power_at, smallest_sufficient
     from sem_core.study.power.population import find_path, population_of
     from sem_core.tables.files import read_text, replacing
     from sem_core.tables.write import json_text
@@ -92,11 +91,16 @@ def power(
     patients.check("patients")
 
     gates = GateOptions(
-        cutoffs, draws=0 if cutoffs else _DRAWS, autocorrelated_errors=False, tolerance=tolerance
+        fixed=dict(zip(("srmr", "rmsea"), cutoffs, strict=True)) if cutoffs else None,
+        draws=0 if cutoffs else _DRAWS,
+        autocorrelated_errors=False,
+        tolerance=tolerance,
     )
     adjustment = _ADJUSTMENTS[adjust]
-    question = Question(patients, controls, fitted.paths.index(tested), alpha, adjustment, gates)
-    cells: list[Cell] = []
+    question = PowerQuestion(
+        patients, controls, fitted.paths.index(tested), alpha, adjustment, gates
+    )
+    cells: list[DesignPower] = []
     for length in lengths:
         print(f"Fitting {2 * pool} simulated subjects of {length} volumes", file=sys.stderr)
         cells += power_at(question, sizes, length, pool, seed)
@@ -139,7 +143,7 @@ def _percent(share: float) -> str:
     return f"{int(100 * share + 1e-9)}%"
 
 
-def _table(cells: Sequence["Cell"], sizes: Sequence[int], lengths: Sequence[int]) -> str:
+def _table(cells: Sequence["DesignPower"], sizes: Sequence[int], lengths: Sequence[int]) -> str:
     rows = [["Subjects a group", *(f"{length} volumes" for length in lengths)]]
     for size in sizes:
         own = [cell for cell in cells if cell.subjects == size]
@@ -150,7 +154,7 @@ def _table(cells: Sequence["Cell"], sizes: Sequence[int], lengths: Sequence[int]
     return "\n".join("".join(text.rjust(16) for text in row) for row in rows)
 
 
-def _advice(cells: Sequence["Cell"], best: "Cell | None", target: float) -> str:
+def _advice(cells: Sequence["DesignPower"], best: "DesignPower | None", target: float) -> str:
     shown = best or max(cells, key=lambda cell: cell.power)
     design = (
         f"{shown.subjects} subjects a group with {shown.volumes} volumes "

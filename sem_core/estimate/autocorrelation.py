@@ -65,7 +65,7 @@ def pair_variances(components: list[Floats], runs: Sequence[Series]) -> Floats:
     return (summed / np.outer(squares, squares)).clip(1 / sum(run.dof for run in runs))
 
 
-def size_left(size: ArrayLike, paths: ArrayLike) -> Floats:
+def effective_df(size: ArrayLike, paths: ArrayLike) -> Floats:
     """What a pair's effective size is worth to a standard error, once these paths are fitted."""
     return np.maximum(np.subtract(size, paths) - _LOST, np.divide(size, 3))
 

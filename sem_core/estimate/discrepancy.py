@@ -18,18 +18,16 @@ and the first part of the curvature by the parameters is Δ'H Δ.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
 
 import numpy as np
 
 from sem_core.arrays import Floats, Ints, diagonal, inverse, log_determinant, outer, product, total
-from sem_core.estimate.missing.patterns import Deviance
+from sem_core.estimate.estimators import FitFunction
+from sem_core.estimate.fiml.missing_patterns import Deviance
 from sem_core.estimate.optimiser import Point
-from sem_core.estimate.problem import Problem
 from sem_core.estimate.samples import side_by_side
+from sem_core.estimate.scaling import Problem
 from sem_core.model.ram import Implied, Ram
-
-FitFunction = Literal["ml", "gls", "uls"]
 
 
 @dataclass(frozen=True)

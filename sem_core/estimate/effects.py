@@ -11,8 +11,8 @@ from typing import Literal
 import numpy as np
 
 from sem_core.arrays import Floats, diagonal
-from sem_core.estimate.fitted import Fit
-from sem_core.estimate.precision import delta_errors, standardise
+from sem_core.estimate.fit_result import Fit
+from sem_core.estimate.standard_errors.information import delta_method_se, standardise
 from sem_core.model.expression import parse_expression
 from sem_core.model.ram import Implied, Ram, ram_of
 
@@ -132,4 +132,4 @@ def _effects(
 
 
 def _with_errors(fit: Fit, values: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-    return values[0], delta_errors(ram_of(fit.model).tie(slopes[0]), fit.covariance)
+    return values[0], delta_method_se(ram_of(fit.model).tie(slopes[0]), fit.covariance)

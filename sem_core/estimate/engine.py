@@ -8,22 +8,23 @@ import numpy as np
 from sem_core.arrays import Floats, correlation, diagonal, log_determinant, outer
 from sem_core.errors import InputError
 from sem_core.estimate.discrepancy import Discrepancy
-from sem_core.estimate.fitted import Evidence, Fit, FitOptions
-from sem_core.estimate.indices import chisq_per_observation, fit_indices
-from sem_core.estimate.precision import (
+from sem_core.estimate.fit_indices import chisq_per_observation, fit_indices
+from sem_core.estimate.fit_result import Evidence, Fit, FitOptions
+from sem_core.estimate.multistart import Solutions, admissible, best_solutions, same_minimum
+from sem_core.estimate.samples import Samples
+from sem_core.estimate.scaling import rescaled_problem
+from sem_core.estimate.stability import spectral_radius
+from sem_core.estimate.standard_errors.information import (
     conditioning,
     correlation_sandwich,
-    delta_errors,
+    delta_method_se,
     parameter_covariance,
     standardise,
 )
-from sem_core.estimate.problem import pose
-from sem_core.estimate.samples import Samples
-from sem_core.estimate.solutions import Solutions, admissible, same_minimum, search
 from sem_core.estimate.starts import draw_starts
-from sem_core.estimate.validity import Candidate, blame_units, judge
+from sem_core.estimate.validity import Candidate, blame_units, validity_findings
+from sem_core.model.identify.rank import require_identified
 from sem_core.model.ram import Ram, ram_of
-from sem_core.model.rank import require_identified
 from sem_core.model.table import Model
 
 _BATCH_CELLS = 200_000
@@ -75,14 +76,14 @@ def batch_size(ram: Ram, points: int) -> int:
 
 
 def _fit_batch(ram: Ram, samples: Samples, seeds: Sequence[int], options: FitOptions) -> list[Fit]:
-    discrepancy = Discrepancy(pose(ram, samples), options.estimator)
+    discrepancy = Discrepancy(rescaled_problem(ram, samples), options.estimator)
     starts = draw_starts(discrepancy.problem, seeds, options.starts)
     if options.search == "annealing":
         from sem_core.estimate.annealing import anneal  # SciPy's optimisers are slow to import
 
         starts = anneal(discrepancy, starts, seeds)
     with np.errstate(all="ignore"):
-        return _describe(discrepancy, search(discrepancy, starts), samples, options)
+        return _describe(discrepancy, best_solutions(discrepancy, starts), samples, options)
 
 
 def _describe(
@@ -105,7 +106,7 @@ def _describe(
     covariance = problem.uncentred_covariance(covariance)
     covariance[rank.loose.any(axis=1) | ~found.converged] = np.nan
     standardized, slopes = standardise(ram, values, implied)
-    standardized_se = delta_errors(problem.tie_vector(slopes, everyone), covariance)
+    standardized_se = delta_method_se(problem.tie_vector(slopes, everyone), covariance)
     statistic = np.where(
         found.converged, chisq_per_observation(discrepancy, implied, found.value), np.nan
     )
@@ -121,7 +122,7 @@ def _describe(
     sigma = implied.covariance[:, :p, :p] * outer(problem.scale[:, :p])
     mean = None if implied.mean is None else (implied.mean * problem.scale)[:, :p]
     finite = np.nan_to_num(values)
-    radius, proper = ram.spectral_radius(finite), admissible(ram, finite)
+    radius, proper = spectral_radius(ram, finite), admissible(ram, finite)
     spread, inflation = by_row(found.spread), by_row(rank.inflation)
     twins = problem.values(found.twin, everyone) * problem.unit
     columns = np.column_stack(list(indices.values())).tolist()
@@ -167,7 +168,9 @@ def _describe(
                 sigma[i],
                 dict(zip(indices, columns[i], strict=True)),
                 evidence,
-                blame_units(judge(ram, candidate, evidence), options, problem.scale[i, :p]),
+                blame_units(
+                    validity_findings(ram, candidate, evidence), options, problem.scale[i, :p]
+                ),
                 mean=None if mean is None or samples.mean is None else samples.mean[i],
                 implied_mean=None if mean is None else mean[i],
                 group_n=tuple(samples.n[i].tolist()) if ram.model.groups else (),

@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from sem_core.arrays import Floats, correlation, outer
+from sem_core.arrays import Floats, Ints, correlation, outer
 from sem_core.errors import InputError, listing
 
 _SINGULAR = 1e-10
@@ -32,6 +32,15 @@ def weighted_moments(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
     shift = counts @ centred / n
     products = (counts[:, None] * centred.T) @ centred - n[:, None] * outer(shift)
     return centre + shift, products / (n[:, None] - 1)
+
+
+def moment_covariance(sigma: Floats, cells: tuple[Ints, Ints] | None = None) -> Floats:
+    """N times the normal-theory covariance of the distinct sample covariances, or of ``cells``."""
+    i, j = cells or np.triu_indices(sigma.shape[1])
+    rows_i, rows_j = sigma.take(i, axis=1), sigma.take(j, axis=1)
+    return rows_i.take(i, axis=2) * rows_j.take(j, axis=2) + rows_i.take(j, axis=2) * rows_j.take(
+        i, axis=2
+    )
 
 
 def require_enough(observations: int, names: Sequence[str], blocks: int = 1) -> None:

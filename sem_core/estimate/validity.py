@@ -10,8 +10,9 @@ import numpy as np
 
 from sem_core.arrays import Bools, Floats, correlation
 from sem_core.errors import listing
-from sem_core.estimate.fitted import Evidence, Finding, FitOptions
-from sem_core.estimate.solutions import SAME_PATH
+from sem_core.estimate.fit_result import Evidence, Finding, FitOptions
+from sem_core.estimate.multistart import SAME_PATH
+from sem_core.estimate.stability import spectral_radius
 from sem_core.model.mirrors import mirrors_of
 from sem_core.model.ram import Ram
 
@@ -32,7 +33,7 @@ class Candidate:
     """A discarded solution of equal fit, in the user's units."""
 
 
-def judge(ram: Ram, candidate: Candidate, evidence: Evidence) -> tuple[Finding, ...]:
+def validity_findings(ram: Ram, candidate: Candidate, evidence: Evidence) -> tuple[Finding, ...]:
     """Every failed gate with its cause, then whatever else the user should know."""
     if not candidate.converged:
         return (
@@ -83,7 +84,7 @@ def _remarks(ram: Ram, candidate: Candidate, evidence: Evidence) -> Iterator[Fin
     if candidate.twin is not None:
         shown = np.flatnonzero(ram.in_loop if ram.in_loop.any() else ram.is_path)
         values = listing(f"{ram.model.parameters[i].name} = {candidate.twin[i]:.3g}" for i in shown)
-        unstable = ram.spectral_radius(candidate.twin[None])[0] >= 1
+        unstable = spectral_radius(ram, candidate.twin[None])[0] >= 1
         kind = "unstable" if unstable else "inadmissible"
         yield Finding(f"An {kind} twin solution fits equally well and was discarded: {values}.")
     if evidence.lower_minimum:

@@ -1,42 +1,36 @@
-"""A family of tests: some contrasts in some paths, adjusted together. A gap has its reason."""
+"""A family of tests: some contrasts in some paths, whose p-values are adjusted together."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import nan
-from typing import Literal
 
 import numpy as np
 
 from sem_core.arrays import Floats
-from sem_core.group.adjust import Adjustment, adjust
+from sem_core.group.adjust import adjust
 from sem_core.group.contrasts import Contrast
 from sem_core.group.design import Design, Untestable
-from sem_core.group.linear import robust, student
-from sem_core.group.permutation import Permuted, permute
-from sem_core.group.weighted import weighted
-
-Test = Literal["welch", "ols", "student", "weighted", "permutation"]
-ROBUST = ("welch", "ols")
-"""The names of one test, without and with covariates."""
+from sem_core.group.permutation import Permuted
+from sem_core.group.registry import GROUP_TESTS, WELCH_OR_OLS, PathData
 
 
 @dataclass(frozen=True)
 class Method:
     """How a family is tested."""
 
-    test: Test = "welch"
-    adjustment: Adjustment = "fdr"
+    test: str = "welch"
+    adjustment: str = "fdr"
     permutations: int = 9999
     seed: int = 0
 
     def name(self, contrast: Contrast) -> str:
-        if self.test in ROBUST:
+        if self.test in WELCH_OR_OLS:
             return "ols" if contrast.adjusted else "welch"
         return self.test
 
 
 @dataclass(frozen=True)
-class Result:
+class ContrastResult:
     """One contrast in one path. If there is no test, ``note`` says why."""
 
     estimate: float = nan
@@ -52,20 +46,20 @@ class Result:
 
 
 @dataclass(frozen=True)
-class Answer:
+class ContrastResults:
     """One contrast in every path."""
 
     contrast: Contrast
-    results: tuple[Result, ...]
+    results: tuple[ContrastResult, ...]
     permuted: Permuted | None = None
 
 
 def run_family(
     contrasts: Sequence[Contrast], values: Floats, errors: Floats, method: Method
-) -> list[Answer]:
+) -> list[ContrastResults]:
     """``values`` and their standard ``errors`` are subjects x paths."""
     answers = [_answer(c, values[c.members], errors[c.members], method) for c in contrasts]
-    if method.test == "permutation":
+    if GROUP_TESTS[method.test].family_wise:
         # Max-T covers the paths of one contrast, and Bonferroni the contrasts.
         p: Floats = np.array(
             [[result.p_adjusted for result in answer.results] for answer in answers]
@@ -86,7 +80,7 @@ def run_family(
     ]
 
 
-def obstacles(design: Design, values: Floats) -> list[str]:
+def untestable_reasons(design: Design, values: Floats) -> list[str]:
     """Why each path cannot be tested; empty for those that can."""
     spread = np.abs(design.residuals(values)[design.weights != 0]).max(axis=0)
     return np.select(
@@ -96,30 +90,42 @@ def obstacles(design: Design, values: Floats) -> list[str]:
     ).tolist()
 
 
-def _answer(contrast: Contrast, values: Floats, errors: Floats, method: Method) -> Answer:
+def _answer(contrast: Contrast, values: Floats, errors: Floats, method: Method) -> ContrastResults:
     design = contrast.design
     if isinstance(design, Untestable):
-        return Answer(contrast, (Result(note=str(design)),) * values.shape[1])
+        return ContrastResults(contrast, (ContrastResult(note=str(design)),) * values.shape[1])
 
-    notes = obstacles(design, values)
-    if method.test == "weighted":
+    notes = untestable_reasons(design, values)
+    test = GROUP_TESTS[method.test]
+    if test.needs_errors:
         for path in np.flatnonzero(~(np.isfinite(errors) & (errors > 0)).all(axis=0)).tolist():
             notes[path] = notes[path] or "some subjects have no standard error to be weighted by"
-    results = [Result(note=note) for note in notes]
+    results = [ContrastResult(note=note) for note in notes]
     if not (tested := [path for path, note in enumerate(notes) if not note]):
-        return Answer(contrast, tuple(results))
+        return ContrastResults(contrast, tuple(results))
 
-    values, permuted = values[:, tested], None
-    tau2 = p_family = np.full(len(tested), nan)
-    if method.test == "weighted":
-        found, tau2 = weighted(design, values, errors[:, tested])
-    else:
-        found = (student if method.test == "student" else robust)(design, values)
-    p = found.p
-    if method.test == "permutation":
-        permuted = permute(design, values, contrast.blocks, method.permutations, method.seed)
-        p, p_family = permuted.p, permuted.p_family
-    columns = (found.estimate, found.se, *found.interval, found.t, found.df, p, p_family, tau2)
-    for path, numbers in zip(tested, np.transpose(columns).tolist(), strict=True):
-        results[path] = Result(*numbers)
-    return Answer(contrast, tuple(results), permuted)
+    statistics = test.run(
+        PathData(
+            design=design,
+            values=values[:, tested],
+            errors=errors[:, tested],
+            blocks=contrast.blocks,
+            permutations=method.permutations,
+            seed=method.seed,
+        )
+    )
+    estimates, permuted = statistics.estimates, statistics.permuted
+    columns = {
+        "estimate": estimates.estimate,
+        "se": estimates.se,
+        "t": estimates.t,
+        "df": estimates.df,
+        "p": estimates.p if statistics.p is None else statistics.p,
+        "p_adjusted": permuted.p_family if permuted else None,
+        "tau2": statistics.tau2,
+    }
+    columns["ci_low"], columns["ci_high"] = estimates.interval
+    given = {name: column.tolist() for name, column in columns.items() if column is not None}
+    for place, path in enumerate(tested):
+        results[path] = ContrastResult(**{name: column[place] for name, column in given.items()})
+    return ContrastResults(contrast, tuple(results), permuted)

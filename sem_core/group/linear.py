@@ -39,7 +39,7 @@ def student(design: Design, values: Floats) -> Estimates:
     return Estimates(design.weights @ values, se, np.full(len(se), float(design.df)))
 
 
-def robust(design: Design, values: Floats) -> Estimates:
+def welch_hc2(design: Design, values: Floats) -> Estimates:
     """HC2 errors with Satterthwaite's degrees of freedom: without covariates, Welch's test.
 
     The degrees of freedom are Bell and McCaffrey's, except that each group's share of the variance

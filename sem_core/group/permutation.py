@@ -11,7 +11,7 @@ import numpy as np
 
 from sem_core.arrays import Floats, Ints
 from sem_core.group.design import Design
-from sem_core.group.linear import robust
+from sem_core.group.linear import welch_hc2
 
 _CELLS = 60_000
 """How many shuffled values are held at once."""
@@ -58,7 +58,7 @@ def permute(design: Design, values: Floats, blocks: Ints | None, count: int, see
 
 def _statistic(design: Design, values: Floats) -> Floats:
     """z², by Wallace's approximation to the normal deviate of a t."""
-    found = robust(design, values)
+    found = welch_hc2(design, values)
     with np.errstate(all="ignore"):
         shrink = (8 * found.df + 1) / (8 * found.df + 3)
         squares = shrink**2 * found.df * np.log1p(found.t**2 / found.df)

@@ -11,7 +11,7 @@ from sem_core.imaging.cifti import Patch, read_label_map
 from sem_core.imaging.nifti import Image, open_image
 from sem_core.imaging.regions import Absent, Parcel, Region
 from sem_core.tables.grid import read_grid
-from sem_core.tables.records import read_records
+from sem_core.tables.text_table import read_records
 
 Labels = Mapping[str, Sequence[int]]
 """For each region, the values that mark it."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from sem_core.arrays import Bools, Floats
 from sem_core.errors import InputError, count
-from sem_core.tables.records import read_records
+from sem_core.tables.text_table import read_records
 
 Response = Literal["hrf", "fir"]
 _FIR_TAIL = 18.0

@@ -11,10 +11,10 @@ from sem_core.arrays import Ints
 from sem_core.errors import InputError
 from sem_core.imaging.cifti import Cifti, Patch, open_cifti
 from sem_core.imaging.denoise import Cleaning
+from sem_core.imaging.eigenvariate import Summary, summarise
 from sem_core.imaging.nifti import Image, open_bold
 from sem_core.imaging.recording import RegionQuality, Run
 from sem_core.imaging.regions import Absent, Map, Region
-from sem_core.imaging.summary import Summary, summarise
 
 MAX_SAMPLES = 10**9
 """Volumes times the voxels of all regions."""

@@ -12,7 +12,7 @@ from sem_core.arrays import Floats, Ints
 from sem_core.errors import InputError
 from sem_core.imaging.cifti import Patch
 from sem_core.imaging.nifti import Grid, open_image
-from sem_core.tables.records import read_records
+from sem_core.tables.text_table import read_records
 
 MAX_MILLIMETRES = 10_000
 

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from sem_core.model.input_terms import variable_name
+from sem_core.model.lexing import Text
 from sem_core.model.table import Model, Parameter, assemble
-from sem_core.model.terms import variable_name
-from sem_core.model.text import Text
 
 ARROW = re.compile("<-*>|-+>|<-+|[\u2192\u2190\u2194]")
 LATENT = re.compile(r"latent\s*:(?!=)", re.IGNORECASE)

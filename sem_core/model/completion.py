@@ -17,9 +17,9 @@ import networkx as nx
 import numpy as np
 
 from sem_core.model.graph import bidirected_graph, directed_graph
+from sem_core.model.input_terms import is_input
 from sem_core.model.ram import ram_of
 from sem_core.model.table import Model, Parameter
-from sem_core.model.terms import is_input
 
 _REDUNDANT = 1e-6
 """A path is not identified if less than this share of its Jacobian column is new."""

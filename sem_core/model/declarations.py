@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sem_core.model.arrows import ARROW
-from sem_core.model.text import Text, statements
+from sem_core.model.lexing import Text, statements
 
 EXAMPLES = {
     "family": "family: Y = gamma",

@@ -4,9 +4,9 @@ from dataclasses import replace
 from itertools import combinations
 
 from sem_core.errors import InputError
+from sem_core.model.input_terms import factors_of, is_input
 from sem_core.model.ram import ram_of
 from sem_core.model.table import Model, Parameter, check_size
-from sem_core.model.terms import factors_of, is_input
 
 
 def inputs_of(model: Model) -> tuple[str, ...]:

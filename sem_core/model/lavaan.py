@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
+from sem_core.model.input_terms import variable_name
+from sem_core.model.lexing import Text
 from sem_core.model.table import Model, Parameter, assemble, check_size
-from sem_core.model.terms import variable_name
-from sem_core.model.text import Text
 
 _OPERATOR = re.compile(r"=\s*~|~\s*~|~")
 _PLUS = r"(?<![\d.][eE])\+|(?<=[eE])\+(?!\d+\s*[*)])"  # not the sign of an exponent

@@ -199,13 +199,6 @@ class Ram:
         mean = product(total, self.intercepts(values)) if self.has_means else None
         return Implied(filter_, residual, total, covariance, mean)
 
-    def spectral_radius(self, values: Floats) -> Floats:
-        """The largest modulus among the eigenvalues of ``A``; feedback settles below 1."""
-        looped = np.flatnonzero(self.reaches.diagonal())
-        if not looped.size:
-            return np.zeros(len(values))
-        return np.abs(np.linalg.eigvals(self.paths(values)[:, looped[:, None], looped])).max(axis=1)
-
     @cached_property
     def factor_columns(self) -> tuple[Ints, Ints, Floats]:
         """For each free row, the columns of ``[B C]`` that are its u and v, and their weight."""

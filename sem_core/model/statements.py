@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from sem_core.errors import suggest
 from sem_core.model.expression import parse_expression
+from sem_core.model.lexing import Text
 from sem_core.model.table import PLACE_LABEL, Definition, Model, share_fixed_values
-from sem_core.model.text import Text
 
 _RESERVED = "<>~=*,()|:?!^+-/ "
 

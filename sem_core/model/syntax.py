@@ -7,10 +7,10 @@ from sem_core.model.arrows import ARROW, LATENT, parse_arrows
 from sem_core.model.declarations import refuse_declarations
 from sem_core.model.inputs import with_input_covariances
 from sem_core.model.lavaan import Group, parse_lavaan
+from sem_core.model.lexing import Text, statements
 from sem_core.model.statements import apply_statements, split_statements
 from sem_core.model.structure import Structure, build
 from sem_core.model.table import Model, Parameter
-from sem_core.model.text import Text, statements
 
 MAX_CHARACTERS = 1_000_000
 _AS_WRITTEN = Structure()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from sem_core.errors import InputError, suggest
-from sem_core.model.terms import is_input
+from sem_core.model.input_terms import is_input
 
 MAX_VARIABLES = 300
 MAX_PARAMETERS = 3000

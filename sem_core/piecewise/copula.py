@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sem_core.arrays import Floats
+from sem_core.piecewise.archimedean import PAIRS
 from sem_core.piecewise.gaussian import Terms, gaussian_terms
-from sem_core.piecewise.pairs import PAIRS
 
 _STEP = 1e-5
 

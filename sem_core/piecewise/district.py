@@ -8,18 +8,18 @@ import numpy as np
 
 from sem_core.arrays import Floats, outer
 from sem_core.errors import InputError, listing
-from sem_core.estimate.fitted import Finding
-from sem_core.estimate.solutions import SAME_PATH
+from sem_core.estimate.fit_result import Finding
+from sem_core.estimate.multistart import SAME_PATH
 from sem_core.estimate.validity import REPLICATIONS
+from sem_core.piecewise.autocorrelation import row_worths
 from sem_core.piecewise.copula import Edge
-from sem_core.piecewise.fitted import Candidate, District, Estimate, Options
+from sem_core.piecewise.fit_result import Candidate, District, Estimate, Options
+from sem_core.piecewise.ifm import FEWEST_BLOCKS, fit_copula, resamples
 from sem_core.piecewise.joint import Joint
 from sem_core.piecewise.margin import build_margin
-from sem_core.piecewise.margins_first import FEWEST_BLOCKS, fit_copula, resamples
+from sem_core.piecewise.multistart import Maximum, maximise
 from sem_core.piecewise.quantities import at_limits, errors, quantities, values
 from sem_core.piecewise.sample import Sample
-from sem_core.piecewise.search import Maximum, maximise
-from sem_core.piecewise.serial import row_worths
 from sem_core.piecewise.specification import Specification
 
 

@@ -7,14 +7,14 @@ import numpy as np
 from scipy import special
 
 from sem_core.errors import listing
-from sem_core.estimate.fitted import Evidence, Finding
-from sem_core.estimate.indices import rmsea
+from sem_core.estimate.fit_indices import rmsea
+from sem_core.estimate.fit_result import Evidence, Finding
 from sem_core.model.table import Model, Parameter
 from sem_core.piecewise.district import DistrictFit
-from sem_core.piecewise.fitted import Claim, District, Estimate, Options, PiecewiseFit
+from sem_core.piecewise.fit_result import Claim, District, Estimate, Options, PiecewiseFit
+from sem_core.piecewise.m_separation import basis_set, check_claims, fisher_c
 from sem_core.piecewise.sample import Sample, check_sample, constant_within
 from sem_core.piecewise.saturated import likelihood_ratio
-from sem_core.piecewise.separation import basis_set, check_claims, fisher_c
 from sem_core.piecewise.specification import Specification
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from sem_core.errors import listing, suggest
 from sem_core.model.expression import Expression, parse_expression
-from sem_core.model.text import Text
+from sem_core.model.lexing import Text
 
 NAMED = {
     "power": "{a} * {x}^{b}",

@@ -7,7 +7,7 @@ import numpy as np
 
 from sem_core.arrays import Floats, Ints
 from sem_core.errors import InputError
-from sem_core.piecewise.curves import curve, curve_start
+from sem_core.piecewise.curve_starts import curve, curve_start
 from sem_core.piecewise.families import FAMILIES, FARTHEST, LOG_ROOT_2PI, Family, Shape
 from sem_core.piecewise.links import LINKS, Link
 from sem_core.piecewise.sample import Sample

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sem_core.arrays import Floats, inverse
-from sem_core.piecewise.curves import to_written
+from sem_core.piecewise.archimedean import PAIRS
+from sem_core.piecewise.curve_starts import to_written
 from sem_core.piecewise.joint import Joint
 from sem_core.piecewise.margin import Margin, standardised
-from sem_core.piecewise.pairs import PAIRS
 
 _STEP = 1e-6
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from sem_core.arrays import Floats, correlation, log_determinant
 from sem_core.errors import listing
-from sem_core.piecewise.ascent import climb, likelihood_of
+from sem_core.piecewise.bfgs import climb, likelihood_of
 from sem_core.piecewise.copula import Edge
 from sem_core.piecewise.district import DistrictFit
 from sem_core.piecewise.joint import Joint
-from sem_core.piecewise.search import scattered
+from sem_core.piecewise.multistart import scattered
 
 _RETRIES = 3
 

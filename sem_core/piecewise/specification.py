@@ -8,13 +8,13 @@ from functools import cached_property
 from sem_core.errors import InputError, listing, suggest
 from sem_core.model.declarations import RESERVED, Declaration, split_declarations
 from sem_core.model.graph import MixedGraph, find_cycle
+from sem_core.model.lexing import Text
 from sem_core.model.syntax import MAX_CHARACTERS, parse_model
 from sem_core.model.table import Model
-from sem_core.model.text import Text
+from sem_core.piecewise.archimedean import PAIRS
 from sem_core.piecewise.families import FAMILIES
 from sem_core.piecewise.forms import Form, keyword, read_form
 from sem_core.piecewise.links import LINKS
-from sem_core.piecewise.pairs import PAIRS
 
 _ALIASES = {"gaussian": "normal", "t": "student_t", "student": "student_t", "bernoulli": "binomial"}
 _OTHER_ESTIMATOR = "Use the estimator 'ml' for this model."

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from sem_core.estimate.equivalence import Equivalence
+from sem_core.estimate.equivalent_models import Equivalence
+from sem_core.estimate.fit_gate.gate_indices import GateIndex
+from sem_core.model.input_terms import is_input
 from sem_core.model.table import Model
-from sem_core.model.terms import is_input
 
 Question = tuple[str, str]
 """A contrast and its term."""
@@ -15,7 +16,7 @@ VALID = ("included", "poor_fit")
 
 
 @dataclass(frozen=True)
-class Rows:
+class ResultRows:
     """One analysis's rows of each result table. A field has the name of its file."""
 
     subjects: pd.DataFrame
@@ -52,7 +53,7 @@ class Analysis:
     """Of its figures, within the folder of all figures."""
     model: Model
     equivalence: Equivalence
-    rows: Rows
+    rows: ResultRows
     first_test: tuple[str, ...]
     """The names that the study's first test goes by in the tables."""
     parts: tuple[Mapping[str, str], ...] = ()
@@ -108,11 +109,17 @@ class Gating:
     starts: int
     rate: float
     """The share of acceptable models that calibrated cut-offs reject."""
-    fixed: tuple[float, float] | None
-    """The cut-offs for SRMR and RMSEA, unless they are calibrated."""
+    fixed: Mapping[str, float] | None
+    """The cut-offs by index, unless they are calibrated."""
+    indices: Mapping[str, GateIndex]
+    """Those that were judged."""
     piecewise: bool
     tolerance: float = 0.0
     """The population SRMR that calibrated cut-offs accept."""
+
+    @property
+    def labels(self) -> list[str]:
+        return [index.label for index in self.indices.values()]
 
     @property
     def acceptable(self) -> str:

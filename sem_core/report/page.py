@@ -8,9 +8,10 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sem_core.group.adjust import ALPHA
-from sem_core.report import cautions, commentary, robustness, subject_tables, tables, terms, words
 from sem_core.report.content import Content
 from sem_core.report.figures.canvas import Picture
+from sem_core.report.tables import group_tables, subject_tables
+from sem_core.report.text import answers, cautions, commentary, robustness, wording
 
 
 def render_page(content: Content, pictures: Mapping[str, Picture]) -> str:
@@ -38,9 +39,9 @@ def render_page(content: Content, pictures: Mapping[str, Picture]) -> str:
         commentary=commentary,
         robustness=robustness,
         subject_tables=subject_tables,
-        tables=tables,
-        terms=terms,
-        words=words,
+        group_tables=group_tables,
+        wording=wording,
+        answers=answers,
     )
     return templates.get_template("report.html.j2").render(
         style=style, script=script, script_hash=_base64(hashlib.sha256(script.encode()).digest())

@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from sem_core.arrays import Floats
 from sem_core.errors import InputError
-from sem_core.estimate.completed import CompletedPaths
-from sem_core.estimate.fitted import Fit
-from sem_core.estimate.gates import Verdict
+from sem_core.estimate.completed_model import CompletedPaths
+from sem_core.estimate.fit_gate.gate import Verdict
+from sem_core.estimate.fit_result import Fit
 from sem_core.imaging.recording import Run
 
 if TYPE_CHECKING:
-    from sem_core.estimate.missing.series import IncompleteSeries
+    from sem_core.estimate.fiml_series import IncompleteSeries
 
 
 @dataclass(frozen=True)
@@ -72,3 +72,13 @@ class Case:
     completed: CompletedPaths | None = None
     """Of a valid fit that implies a covariance matrix."""
     verdict: Verdict | None = None
+    """Of a valid fit."""
+
+    @property
+    def status(self) -> Literal["unusable", "invalid", "poor_fit", "included"]:
+        """Once the gate has run."""
+        if not self.fit:
+            return "unusable"
+        if not self.verdict:
+            return "invalid"
+        return "poor_fit" if self.verdict.failures else "included"

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from sem_core.errors import InputError
-from sem_core.study import layout
-from sem_core.study.keys import checksum
+from sem_core.study.fingerprints import checksum
+from sem_core.study.results import layout
 from sem_core.tables.files import read_text
 from sem_core.tables.grid import read_grid
 
@@ -79,7 +79,7 @@ def changes(record: Record) -> Iterator[str]:
 
 def recomputed_changes(record: Record, cores: str) -> Iterator[str]:
     """Run the recorded settings again from nothing, and name each table that differs."""
-    from sem_core.study.launch import run_recorded
+    from sem_core.study.runner.launch import run_recorded
 
     with tempfile.TemporaryDirectory(prefix="fmri-sem-") as scratch:
         if run_recorded(record.study_file, record.config | {"output": scratch}, cores):

@@ -4,16 +4,18 @@ import csv
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from sem_core.tables.files import replacing, write_text
 
+Row = dict[str, Any]
+"""One row of a result table, by column."""
 _FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)'*[-=+@]")  # a code such as -1 is no formula
 
 
-def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     """Write rows under a header. Numbers keep 12 digits; text can never run as a formula."""
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, delimiter="\t", lineterminator="\n")
@@ -22,13 +24,28 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]
 
 
 def write_described(
-    path: Path, columns: Mapping[str, str], rows: Iterable[Mapping[str, Any]]
+    path: Path, columns: Mapping[str, str], rows: Iterable[Row], unused: Collection[str] = ()
 ) -> None:
-    """Write a table of the described columns, and its sidecar. A row may lack some columns."""
-    write_table(path, list(columns), ([row.get(name) for name in columns] for row in rows))
+    """Write a table of the described columns, and its sidecar.
+
+    A row may lack some columns. One that is neither described nor ``unused`` is a misspelling.
+    """
+    known = {*columns, *unused}
+
+    def cells(row: Row) -> Iterable[Any]:
+        if not known.issuperset(row):
+            raise KeyError(f"{path.name} has no column {', '.join(sorted(row.keys() - known))}")
+        return map(row.get, columns)
+
+    write_table(path, list(columns), map(cells, rows))
     write_json(
         path.with_suffix(".json"), {name: {"Description": text} for name, text in columns.items()}
     )
+
+
+def without(rows: Iterable[Row], *columns: str) -> Iterator[Row]:
+    """The rows, less columns that their table does not show."""
+    return ({name: cell for name, cell in row.items() if name not in columns} for row in rows)
 
 
 def write_json(path: Path, content: Any) -> None:

@@ -10,11 +10,11 @@ from scipy import stats
 
 from sem_core.cli.power import power
 from sem_core.errors import InputError
-from sem_core.estimate.gates import GateOptions
+from sem_core.estimate.fit_gate.gate import GateOptions
 from sem_core.model.syntax import parse_model
-from sem_core.study.power.curves import draw_studies
-from sem_core.study.power.pool import Pool, fit_pool
+from sem_core.study.power.designs import draw_studies
 from sem_core.study.power.population import population_of
+from sem_core.study.power.simulated_subjects import SimulatedSubjects, fit_pool
 from tests.support import command, run_stages, table, write_study
 
 MODEL = "A -> B, ab, 0.5\nB -> C, bc, 0.2\nC -> D, cd, 0.4\n"
@@ -42,7 +42,7 @@ def test_the_command_agrees_with_the_noncentral_t(tmp_path):
 def test_exclusions_cost_power():
     values = stats.norm.ppf(np.linspace(0, 1, 4002)[1:-1])[:, None]
     half = np.arange(4000) % 2 == 0
-    pools = [Pool(values + shift, values, half) for shift in (0.5, 0)]
+    pools = [SimulatedSubjects(values + shift, values, half) for shift in (0.5, 0)]
     for sample, left in (("all", 60), ("gated", 30)):
         p = draw_studies(pools, (60, 60), sample, 4000, np.random.default_rng(0))
         assert (p < 0.05).mean() == approx(t_test_power(0.5, left), abs=0.025)
@@ -60,7 +60,7 @@ def test_a_models_values_are_its_standardised_paths(text):
     population = population_of(parse_model(text), 0, 0.3)
     series = population.series(12, 2000, seed=0)
     assert series.std(axis=(0, 1)) == approx(1, abs=0.03)
-    pool = fit_pool(population.model, series, GateOptions((1, 1), draws=0), seed=0)
+    pool = fit_pool(population.model, series, GateOptions({"srmr": 1, "rmsea": 1}, draws=0), seed=0)
     truth = population.values[[row.is_path for row in population.model.parameters]]
     assert pool.values.mean(axis=0) == approx(truth, abs=0.03)
 
@@ -73,7 +73,9 @@ def test_a_pool_holds_what_a_study_of_the_same_series_would(tmp_path):
         frame = pd.DataFrame(own, columns=list("ABCD"))
         frame.to_csv(tmp_path / "series" / f"s{number:02}.tsv", sep="\t", index=False)
     results = run_stages(study, until="tables")
-    pool = fit_pool(population.model, series, GateOptions((0.06, 0.1), draws=0), seed=0)
+    pool = fit_pool(
+        population.model, series, GateOptions({"srmr": 0.06, "rmsea": 0.1}, draws=0), seed=0
+    )
     paths = table(results / "paths.tsv")
     assert pool.values.ravel() == approx(paths["standardized"].to_numpy(), abs=1e-6)
     assert pool.errors.ravel() == approx(paths["standardized_se"].to_numpy(), abs=1e-6)

@@ -6,11 +6,11 @@ import pytest
 from pytest import approx
 
 from sem_core.estimate.discrepancy import Discrepancy
-from sem_core.estimate.fitted import FitOptions
-from sem_core.estimate.precision import standardise
-from sem_core.estimate.problem import pose, rescale
-from sem_core.estimate.request import Request, prepare
+from sem_core.estimate.fit_result import FitOptions
+from sem_core.estimate.scaling import rescale, rescaled_problem
+from sem_core.estimate.standard_errors.information import standardise
 from sem_core.estimate.starts import draw_starts
+from sem_core.library.request import Request, prepare
 from sem_core.model.ram import ram_of
 from sem_core.model.syntax import parse_model
 
@@ -78,7 +78,9 @@ def test_gradient_and_hessian_with_means_groups_and_missing_values(estimator, gr
     data = pd.DataFrame(values, columns=list("ABCDE")).assign(site=np.arange(90) < 35)
     options = FitOptions("gls" if estimator == "gls" else "ml")
     prepared = prepare(Request(MEANS, data=data, estimator=estimator, group=group), options)
-    discrepancy = Discrepancy(pose(ram_of(prepared.model), prepared.sample), options.estimator)
+    discrepancy = Discrepancy(
+        rescaled_problem(ram_of(prepared.model), prepared.sample), options.estimator
+    )
     theta = draw_starts(discrepancy.problem, [1], 3)[0, 0] + 0.05
     exact = discrepancy(theta[None], ONE, exact=True)
     gradient = differences(lambda t: discrepancy.value(t[None], ONE)[0], theta)

@@ -6,8 +6,8 @@ from pytest import approx
 
 from sem_core.estimate.autocorrelation import Series
 from sem_core.estimate.engine import fit_covariances
-from sem_core.estimate.fitted import FitOptions
-from sem_core.estimate.gates import GateOptions, gate
+from sem_core.estimate.fit_gate.gate import GateOptions, gate
+from sem_core.estimate.fit_result import FitOptions
 from sem_core.estimate.simulate import Spectrum, noise, through_paths
 from sem_core.model.syntax import parse_model
 from tests.support import CHAIN, draw, oracle

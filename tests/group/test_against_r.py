@@ -10,9 +10,9 @@ from sem_core.group.adjust import adjust
 from sem_core.group.anova import welch_anova
 from sem_core.group.contrasts import Cohort, contrasts_of, group_mean
 from sem_core.group.design import Covariate
-from sem_core.group.exclusion import fisher_exact
 from sem_core.group.family import Method, run_family
 from sem_core.group.linear import hedges_g
+from sem_core.study.power.designs import adjust_many
 from tests.support import oracle
 
 R = oracle("group_tests")
@@ -95,10 +95,5 @@ def test_welchs_analysis_of_variance():
 @pytest.mark.parametrize("method", ["fdr", "holm"])
 def test_adjustment_skips_untested_paths(method):
     p, theirs = (np.array([R[name], R[name][::-1]], dtype=float) for name in ("p", method))
-    assert adjust(p, method) == approx(theirs, nan_ok=True)
-
-
-def test_fishers_exact_test():
-    assert [fisher_exact(*k["counts"]) for k in R["fisher"]] == approx(
-        [k["p"] for k in R["fisher"]]
-    )
+    assert adjust(p[0], method) == approx(theirs[0], nan_ok=True)
+    assert adjust_many(p, method) == approx(theirs, nan_ok=True)

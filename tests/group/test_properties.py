@@ -10,6 +10,7 @@ from scipy import stats
 from sem_core.group.contrasts import Cohort, contrasts_of
 from sem_core.group.design import Covariate
 from sem_core.group.family import Method, run_family
+from sem_core.group.registry import GROUP_TESTS
 
 TESTS = ["welch", "student", "weighted", "permutation"]
 
@@ -122,3 +123,15 @@ def test_a_group_too_small_spares_the_other_pairs():
 def test_weighting_needs_errors():
     (answer,) = run(cohort(4, 9), noise(13, 1), "weighted", errors=np.zeros((13, 1)))
     assert "no standard error" in answer.results[0].note
+
+
+def test_every_registered_test_gives_its_own_numbers():
+    rng = np.random.default_rng(0)
+    contrasts = contrasts_of(Cohort(("a", "b"), np.repeat([0, 1], [7, 15])))["groups"]
+    values, errors = rng.normal(size=(22, 1)), rng.uniform(0.2, 1, (22, 1))
+    names = GROUP_TESTS.keys() - {"ols"}  # which is welch, under its name with covariates
+    p = {run_family(contrasts, values, errors, Method(name))[0].results[0].p for name in names}
+    assert len(p) == len(names)
+    for unknown in (Method("mann_whitney"), Method(adjustment="bonferroni")):
+        with pytest.raises(KeyError):
+            run_family(contrasts, values, errors, unknown)

@@ -6,8 +6,8 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 
+from sem_core.study.load.study import load_study
 from sem_core.study.sources.reader import Reader
-from sem_core.study.study import load_study
 from tests.support import draw, table, write_study
 
 SHAPE = (12, 5, 5)

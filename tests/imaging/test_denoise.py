@@ -16,8 +16,8 @@ from sem_core.imaging.denoise import Band, Cleaning, censored
 from sem_core.imaging.events import read_events
 from sem_core.imaging.recording import Run
 from sem_core.imaging.timing import repetition_time
+from sem_core.study.first_level.covariance import moments_of
 from sem_core.study.records import Recording
-from sem_core.study.stages.covariance import moments_of
 from tests.imaging.lab import MOTION, motion, padding, put
 
 RNG = np.random.default_rng(0)

@@ -8,10 +8,10 @@ from pytest import approx
 from sem_core import InputError
 from sem_core.imaging.atlases import atlas_regions
 from sem_core.imaging.denoise import Cleaning
+from sem_core.imaging.eigenvariate import eigenvariate
 from sem_core.imaging.extract import extract_run, locate, open_dense, overlaps
 from sem_core.imaging.nifti import Grid
 from sem_core.imaging.regions import Parcel, Sphere
-from sem_core.imaging.summary import eigenvariate
 from tests.imaging.lab import direct_svd
 
 AFFINE = np.array([[3.0, 0, 0, -12], [0, 3, 0, -15], [0, 0, 3, -9], [0, 0, 0, 1]])

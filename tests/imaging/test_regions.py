@@ -13,10 +13,10 @@ from sem_core.imaging.atlases import atlas_regions, read_labels, surface_regions
 from sem_core.imaging.cifti import read_label_map
 from sem_core.imaging.extract import locate, open_dense
 from sem_core.imaging.nifti import Grid
-from sem_core.imaging.series import read_series
-from sem_core.report.brain import brain_figure
-from sem_core.study.quality import region_places, region_records
-from sem_core.study.study import load_study
+from sem_core.imaging.series_files import read_series
+from sem_core.report.figures.brain import brain_figure
+from sem_core.study.load.study import load_study
+from sem_core.study.sources.quality import region_places, region_records
 from tests.imaging.lab import (
     AFFINE,
     CENTRES,

@@ -2,7 +2,7 @@ import pytest
 
 from sem_core import InputError
 from sem_core.imaging.denoise import Cleaning
-from sem_core.imaging.series import read_series, series_run
+from sem_core.imaging.series_files import read_series, series_run
 
 SERIES = [[1.5, 2.5], [3.5, 0.5], [4.5, 9.5], [0.1, 0.2]]
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 from sem_core.model.identify.algebra import solve_algebraically
 from sem_core.model.identify.half_trek import half_trek
-from sem_core.model.rank import jacobian_rank
+from sem_core.model.identify.rank import jacobian_rank
 from sem_core.model.syntax import parse_model
 from tests.estimate.test_papers import STEELE, STEELE_MODEL
 from tests.support import command, population

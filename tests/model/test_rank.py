@@ -1,9 +1,9 @@
 import pytest
 
 from sem_core import InputError
+from sem_core.model.identify.rank import jacobian_rank
 from sem_core.model.mirrors import mirrors_of
 from sem_core.model.ram import ram_of
-from sem_core.model.rank import jacobian_rank
 from sem_core.model.syntax import parse_model
 
 

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sem_core import InputError
-from sem_core.model.rank import jacobian_rank
+from sem_core.model.identify.rank import jacobian_rank
 from sem_core.model.syntax import parse_model
 
 

@@ -8,8 +8,8 @@ from scipy import special, stats
 from statsmodels.distributions.copula import api as copulas
 
 import sem_core
+from sem_core.library.piecewise_fit import fit_piecewise
 from sem_core.piecewise import district
-from sem_core.piecewise.api import fit_piecewise
 from tests.support import draw, row
 
 FIGURE_1 = "G -> X; X -> Y; W -> Z; Z -> V; Y <-> Z\n"

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sem_core.piecewise.api import fit_piecewise
-from sem_core.piecewise.separation import basis_set
+from sem_core.library.piecewise_fit import fit_piecewise
+from sem_core.piecewise.m_separation import basis_set
 from sem_core.piecewise.specification import specify
 from tests.support import draw, oracle
 

@@ -7,13 +7,13 @@ import pytest
 from scipy import special, stats
 from statsmodels.distributions.copula import api as copulas
 
-from sem_core.piecewise.ascent import likelihood_of
+from sem_core.piecewise.archimedean import PAIRS
+from sem_core.piecewise.bfgs import likelihood_of
 from sem_core.piecewise.copula import Edge, copula_terms
 from sem_core.piecewise.families import FAMILIES
 from sem_core.piecewise.gaussian import gaussian_terms
 from sem_core.piecewise.joint import Joint
 from sem_core.piecewise.margin import build_margin
-from sem_core.piecewise.pairs import PAIRS
 from sem_core.piecewise.sample import Sample
 from sem_core.piecewise.specification import specify
 from tests.support import oracle

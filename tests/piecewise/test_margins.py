@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 from statsmodels.miscmodels.tmodel import TLinearModel
 from statsmodels.othermod.betareg import BetaModel
 
-from sem_core.piecewise.api import fit_piecewise
+from sem_core.library.piecewise_fit import fit_piecewise
 from tests.support import oracle, row
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.DomainWarning")

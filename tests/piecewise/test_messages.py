@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sem_core import InputError
+from sem_core.library.piecewise_fit import fit_piecewise
 from sem_core.model.declarations import refuse_declarations
-from sem_core.model.text import statements
-from sem_core.piecewise.api import fit_piecewise
+from sem_core.model.lexing import statements
 from sem_core.piecewise.specification import specify
 from tests.support import draw, row
 

@@ -8,10 +8,10 @@ from scipy import signal, stats
 
 import sem_core
 from sem_core.estimate.autocorrelation import Series
-from sem_core.estimate.gates import GateOptions
-from sem_core.piecewise.fitted import Options
-from sem_core.piecewise.series import fit_series, gate_series
-from sem_core.study.piecewise import piecewise_notes, study_specification
+from sem_core.estimate.fit_gate.gate import GateOptions
+from sem_core.piecewise.fit_result import Options
+from sem_core.piecewise.subject_fit import fit_series, gate_series
+from sem_core.study.load.piecewise_models import piecewise_notes, study_specification
 from tests.support import CHAIN, draw, total_effects
 
 PATHS = {"AB": 0.5, "BC": 0.5, "CD": 0.5}
@@ -58,8 +58,12 @@ def test_the_gate_finds_a_missing_path_by_whichever_test_there_is():
         verdict = gate_series(replace(fit, indices=fit.indices | indices), options or GateOptions())
         return [failure.reason for failure in verdict.failures]
 
-    assert reasons() == reasons(GateOptions((1e-9, fit.indices["rmsea"] - 1e-6))) == ["rmsea"]
-    assert reasons(GateOptions((1e-9, fit.indices["rmsea"] + 1e-6))) == []
+    assert (
+        reasons()
+        == reasons(GateOptions({"srmr": 1e-9, "rmsea": fit.indices["rmsea"] - 1e-6}))
+        == ["rmsea"]
+    )
+    assert reasons(GateOptions({"srmr": 1e-9, "rmsea": fit.indices["rmsea"] + 1e-6})) == []
     assert reasons(chisq=np.nan) == ["m_separation"]
     assert reasons(chisq=np.nan, **{"fisher.pvalue": np.nan}) == ["untested"]
 

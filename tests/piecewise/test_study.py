@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sem_core import InputError
-from sem_core.study.study import load_study
+from sem_core.study.load.study import load_study
 from tests.support import CHAIN, edit_study, run_stages, table, write_study
 
 PIECEWISE = {"estimator": "piecewise", "starts": 3}

@@ -4,8 +4,9 @@ import html
 import re
 from contextlib import chdir
 
-from sem_core.study import layout, store
-from sem_core.study.reporting.gather import gather
+from sem_core.study.report_content import report_content
+from sem_core.study.results import layout
+from sem_core.study.runner import store
 from tests.support import run_stages
 
 
@@ -14,7 +15,7 @@ def content_of(study):
     results = run_stages(study, until="variants")
     plan = store.load(results / layout.PLAN)
     with chdir(results):
-        return gather(plan.study, plan.whole("report"))
+        return report_content(plan.study, plan.whole("report"))
 
 
 def text_of(results):

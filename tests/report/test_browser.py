@@ -50,6 +50,7 @@ def column(page, index):
     return page.locator(f".subjects tbody tr:visible td:nth-child({index})").all_inner_texts()
 
 
+@pytest.mark.workflow
 def test_sorting_is_by_value_with_missing_values_last(visit, results):
     page, subjects = visit[0], table(results / "subjects.tsv")
     for header, name in (("Volumes", "n_volumes"), ("SRMR", "srmr")):
@@ -61,6 +62,7 @@ def test_sorting_is_by_value_with_missing_values_last(visit, results):
     assert column(page, 1) == [SUBJECT, *(f"s{number}" for number in range(1, 13))]
 
 
+@pytest.mark.workflow
 def test_rows_can_be_searched(visit):
     page = visit[0]
     page.locator(".subjects input").fill("UNUSABLE")
@@ -69,6 +71,7 @@ def test_rows_can_be_searched(visit):
     assert len(column(page, 1)) == 13
 
 
+@pytest.mark.workflow
 def test_markup_in_names_appears_as_text(visit):
     page = visit[0]
     assert page.title() == page.inner_text("h1") == TITLE
@@ -80,6 +83,7 @@ def test_markup_in_names_appears_as_text(visit):
     assert page.locator("script").count() == 1
 
 
+@pytest.mark.workflow
 def test_every_figure_loads_and_every_link_leads_somewhere(visit, results):
     page = visit[0]
     widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
@@ -88,12 +92,14 @@ def test_every_figure_loads_and_every_link_leads_somewhere(visit, results):
         assert page.locator(target).count() == 1
 
 
+@pytest.mark.workflow
 def test_the_page_fits_a_phone(visit):
     page = visit[0]
     page.set_viewport_size({"width": 380, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 380
 
 
+@pytest.mark.workflow
 def test_there_is_no_console_error_and_no_request(visit, results):
     events = [event for event in visit[1] if not event.startswith("data:")]
     assert events == [(results / "report.html").as_uri()]

@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from sem_core.report import robustness, tables
 from sem_core.report.figures import canvas, effects, fits, flow
 from sem_core.report.figures.gallery import draw_all
-from sem_core.report.terms import MINUS
-from sem_core.study.improve.proposal import MARK
+from sem_core.report.tables import group_tables
+from sem_core.report.text import robustness
+from sem_core.report.text.wording import MINUS
+from sem_core.study.load.models import MARK
 from tests.report.pages import content_of, text_of
 from tests.support import CHAIN, command, draw, edit_study, run_stages, table, write_study
 
@@ -78,7 +79,7 @@ def test_a_finding_is_followed_through_models_and_variants(content):
     by_variant = {one.path: one for one in robustness.across_variants(content)}
     assert (by_variant["C → D"].found_in, by_variant["C → D"].not_in) == (("ungated",), ("main",))
     assert "but not clearly so in 'main'" in robustness.lines([*by_variant.values()])[0]
-    rows = {row[0].text: row for row in tables.across_models(content, content.primary).rows}
+    rows = {row[0].text: row for row in group_tables.across_models(content, content.primary).rows}
     assert rows["A → D"][2].text == "not in the model"
 
 
@@ -157,6 +158,7 @@ def test_figures_are_saved_and_never_vary_not_even_with_the_users_style(content,
             assert (results / "figures" / f"{name}.{ending}").read_bytes() == data, name
 
 
+@pytest.mark.workflow
 def test_snakemakes_report_holds_our_page_and_figures(study, results):
     archive = study.parent / "snakemake.zip"
     done = command("run", study, "--cores", 1, "--report", archive)

@@ -5,7 +5,7 @@ import shutil
 import pytest
 from pytest import approx
 
-from sem_core.report.cautions import cautions
+from sem_core.report.text.cautions import cautions
 from tests.report.pages import content_of
 from tests.support import ROOT, edit_study, run_stages, table
 

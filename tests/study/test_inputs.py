@@ -9,11 +9,11 @@ from pytest import approx
 from scipy import stats
 
 import sem_core
-from sem_core.imaging.inputs import with_inputs
+from sem_core.imaging.model_inputs import with_inputs
 from sem_core.imaging.recording import Run
+from sem_core.model.arrow_text import arrow_text
 from sem_core.model.syntax import parse_model
-from sem_core.model.write import arrow_text
-from sem_core.study.study import load_study
+from sem_core.study.load.study import load_study
 from tests.support import draw, edit_study, oracle, run_stages, table, write_study
 
 

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 import sem_core
-from sem_core.study.study import load_study
+from sem_core.study.load.study import load_study
 from tests.support import CHAIN, edit_study, run_stages, table, write_study
 
 

@@ -10,9 +10,9 @@ from pytest import approx
 from scipy import stats
 
 from sem_core.errors import InputError
-from sem_core.study import layout
+from sem_core.study.load.study import load_study
+from sem_core.study.results import layout
 from sem_core.study.stages import group as stage
-from sem_core.study.study import load_study
 from tests.support import draw, edit_study, run_stages, table, write_study
 
 TWO = ["Patient", "Control"]

@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from sem_core.study import store
+from sem_core.study.runner import store
 from tests.support import draw, edit_study, run_stages, table, write_study
 
 
@@ -128,3 +128,10 @@ def test_a_working_file_cannot_run_code(tmp_path):
     (tmp_path / "file").write_bytes(sha256(content).digest() + content)
     with pytest.raises(pickle.UnpicklingError, match=r"builtins\.print"):
         store.load(tmp_path / "file")
+
+
+def test_every_table_of_subjects_names_each_ones_group(tmp_path):
+    results = run_stages(write_study(tmp_path, 4), until="tables")
+    for name in ("paths", "effects", "path_diagnostics", "paths_completed"):
+        groups = table(results / f"{name}.tsv").groupby("subject")["group"].first()
+        assert list(groups) == ["Patient", "Control"] * 2

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from sem_core import InputError
 from sem_core.tables.files import encoding_notes
-from sem_core.tables.matrices import read_matrix
+from sem_core.tables.matrix_table import read_matrix
 from sem_core.tables.numbers import read_numbers
-from sem_core.tables.records import read_records
-from sem_core.tables.write import write_table
+from sem_core.tables.text_table import read_records
+from sem_core.tables.write import write_described, write_table
 
 CLEAN = "Pr\u00e9\tB\tC\n1.5\t-2.25\t3\n0.5\tn/a\t1e-3\n"
 VALUES = [[1.5, -2.25, 3], [0.5, np.nan, 1e-3]]
@@ -136,3 +136,9 @@ def test_only_our_own_errors_come_out(tmp_path_factory, tokens):
     for read in (read_numbers, read_matrix, lambda *a: read_records(*a).matrix(["A", "B"])):
         with contextlib.suppress(InputError):
             assert read(path, ["A", "B"]) is not None
+
+
+def test_a_misspelt_column_is_an_error_and_not_a_missing_value(tmp_path):
+    with pytest.raises(KeyError, match="has no column estimat"):
+        write_described(tmp_path / "t.tsv", {"estimate": "A value."}, [{"estimat": 1.0}])
+    assert not list(tmp_path.iterdir())

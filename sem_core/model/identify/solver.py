@@ -13,8 +13,8 @@ import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
 from sem_core.model.identify.elimination import NotSolved, count_solutions, eliminate, solve_chain
+from sem_core.model.identify.rank import jacobian_rank
 from sem_core.model.ram import ram_of
-from sem_core.model.rank import jacobian_rank
 from sem_core.model.table import Model, Parameter
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from sem_core.errors import count, listing
 from sem_core.model.identify.half_trek import HalfTrek, half_trek
+from sem_core.model.identify.rank import jacobian_rank
 from sem_core.model.mirrors import mirrors_of
 from sem_core.model.ram import ram_of
-from sem_core.model.rank import jacobian_rank
 from sem_core.model.table import Model
 
 _HALF_TREK = {

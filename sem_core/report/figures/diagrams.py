@@ -7,9 +7,8 @@ from itertools import cycle
 
 import pandas as pd
 
-from sem_core.group.adjust import ALPHA
-from sem_core.model.diagram import markup, plot
-from sem_core.model.diagram.layout import (
+from sem_core.diagram import markup, plot
+from sem_core.diagram.geometry import (
     LABEL_SIZE,
     LINE_HEIGHT,
     Layout,
@@ -17,11 +16,12 @@ from sem_core.model.diagram.layout import (
     lay_out,
     text_width,
 )
+from sem_core.group.adjust import ALPHA
+from sem_core.model.input_terms import is_input
 from sem_core.model.table import Model, Parameter
-from sem_core.model.terms import is_input
-from sem_core.report import terms
 from sem_core.report.content import Analysis, Content, where
 from sem_core.report.figures import canvas
+from sem_core.report.text import wording
 
 _FAINT = "#a3abb5"
 _Styles = dict[tuple[str, str], Style]
@@ -43,7 +43,7 @@ def diagrams(content: Content, analysis: Analysis) -> dict[str, canvas.Picture]:
         own = analysis.tests_of(sample, content.scale, question)
         largest = own["difference"].abs().max()
         styles = _styles(own, "difference", largest, canvas.INK, analysis.marks, star=True)
-        drawn[f"contrast-{index}"] = terms.question_title(*question), styles
+        drawn[f"contrast-{index}"] = wording.question_title(*question), styles
 
     def roomiest(row: Parameter) -> Style:
         labels = (styles[row.source, row.target].label for _, styles in drawn.values())
@@ -72,11 +72,11 @@ def _styles(
     marks: Mapping[tuple[str, str], str],
     star: bool = False,
 ) -> _Styles:
-    styles, digits = {}, terms.digits_for(largest, least=2)
+    styles, digits = {}, wording.digits_for(largest, least=2)
     for row in rows.itertuples():
         path, value, found = (row.source, row.target), getattr(row, column), row.p_adjusted < ALPHA
         known = math.isfinite(value)
-        label = terms.number(value, digits) * known + "*" * (star and found)
+        label = wording.number(value, digits) * known + "*" * (star and found)
         width = 1 + 2.6 * abs(value) / largest if known and largest and (found or not star) else 1
         styles[path] = Style(
             f"{label} {marks.get(path, '')}".strip(), width, colour if found else _FAINT

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from sem_core.group.adjust import ALPHA
-from sem_core.report import terms
 from sem_core.report.content import VALID, Analysis, Content, where
 from sem_core.report.figures import canvas
+from sem_core.report.text import wording
 
 _PANELS = 3
 
@@ -23,7 +23,7 @@ def subjects(content: Content, analysis: Analysis) -> Figure:
     paths = [(path.source, path.target) for path in analysis.model.paths]
     key = canvas.group_key(content.groups, (values["status"] == "poor_fit").any())
     key["mean"] = Line2D([], [], marker="|", ls="none", color=canvas.INK, ms=10, mew=2)
-    title = f"Path coefficient ({terms.SCALES[content.scale]})"
+    title = f"Path coefficient ({wording.SCALES[content.scale]})"
     figure, (axes,) = canvas.path_rows(paths, [title], 0.1 + 0.19 * len(content.groups), key)
     wanted = {"effect": "direct", "test": "student", "scale": content.scale}
     means = where(analysis.rows.group_means, sample=content.shown_sample(analysis), **wanted)
@@ -49,7 +49,7 @@ def forests(content: Content, analysis: Analysis) -> list[Figure]:
         _title(contrast, term, content.scale): where(rows, contrast=contrast, term=term)
         for contrast, term in analysis.questions
     }
-    names = {sample: terms.SAMPLES[sample] for sample in content.samples}
+    names = {sample: wording.SAMPLES[sample] for sample in content.samples}
     return _forests(panels, "sample", names, (canvas.INK, "#7f8a99"))
 
 
@@ -63,7 +63,7 @@ def variants(content: Content) -> list[Figure]:
 
 
 def _title(contrast: str, term: str, scale: str) -> str:
-    return f"{terms.question_title(contrast, term)} ({terms.SCALES[scale]} paths)"
+    return f"{wording.question_title(contrast, term)} ({wording.SCALES[scale]} paths)"
 
 
 def _forests(

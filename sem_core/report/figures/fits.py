@@ -8,9 +8,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from sem_core.report import terms
 from sem_core.report.content import VALID, Analysis, Content
 from sem_core.report.figures import canvas
+from sem_core.report.text import wording
 
 _MOST_ANNOTATED = 9
 _LEAST_RANGE = 0.2
@@ -20,7 +20,9 @@ _LEAST_RANGE = 0.2
 def cutoffs(content: Content, analysis: Analysis) -> Figure | None:
     """Each valid fit's indices, with the subjects in the order of their own cut-offs."""
     valid = analysis.valid
-    if not (names := [name for name in ("srmr", "rmsea") if valid[f"{name}_cutoff"].notna().any()]):
+    if not (
+        names := [name for name in content.gating.indices if valid[f"{name}_cutoff"].notna().any()]
+    ):
         return None
     key = canvas.group_key(content.groups, (valid["status"] == "poor_fit").any())
     key["cut-off"] = Line2D([], [], color=canvas.INK, lw=1.2)
@@ -38,7 +40,7 @@ def cutoffs(content: Content, analysis: Analysis) -> Figure | None:
             rows[f"{name}_cutoff"], edges, baseline=None, color=canvas.INK, lw=1.2, zorder=3
         )
         order = "group" if content.gating.fixed else "cut-off"
-        axes.set(xlabel=f"Subjects, in order of {order}", ylabel=name.upper())
+        axes.set(xlabel=f"Subjects, in order of {order}", ylabel=content.gating.indices[name].label)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.set_ylim(bottom=-0.03 * axes.get_ylim()[1])
     return figure
@@ -97,7 +99,7 @@ def residuals(analysis: Analysis) -> Figure | None:
         for (x, y), value in zip(ends.T, rows[column], strict=True):
             if len(names) <= _MOST_ANNOTATED:
                 ink = "white" if abs(value) > 0.6 * limit else canvas.INK
-                shown = terms.number(round(value, 2) + 0.0, 2).replace("0.", ".")
+                shown = wording.number(round(value, 2) + 0.0, 2).replace("0.", ".")
                 axes.text(x, y, shown, ha="center", va="center", size=7.5, color=ink)
         box, inch = axes.get_position(), 1 / figure.get_figheight()
         bar = figure.add_axes((box.x0 + box.width / 10, 0.35 * inch, box.width * 0.8, 0.1 * inch))
@@ -111,7 +113,7 @@ def residuals(analysis: Analysis) -> Figure | None:
 def quality(content: Content, analysis: Analysis) -> Figure | None:
     """Each subject's amount of data and head motion, by group."""
     rows = analysis.rows.subjects
-    if not (names := [name for name in terms.MEASURES if name in rows and _varies(rows[name])]):
+    if not (names := [name for name in wording.MEASURES if name in rows and _varies(rows[name])]):
         return None
     key = canvas.group_key(content.groups, False)
     key["hollow: excluded"] = Line2D([], [], **canvas.swatch(0, hollow=True, colour=canvas.GREY))
@@ -123,7 +125,7 @@ def quality(content: Content, analysis: Analysis) -> Figure | None:
                 own = rows[(rows["group"] == group) & ((rows["status"] == "included") == included)]
                 y = index + rng.uniform(-0.3, 0.3, len(own))
                 canvas.cloud(axes, own[name], y, len(rows), canvas.swatch(index, not included))
-        axes.set(xlabel=terms.sentence(terms.MEASURES[name]), yticks=[])
+        axes.set(xlabel=wording.sentence(wording.MEASURES[name]), yticks=[])
         axes.set_ylim(len(content.groups) - 0.5, -0.5)
         axes.spines["left"].set_visible(False)
     return figure

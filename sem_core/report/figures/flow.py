@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch
 
-from sem_core.report import terms
 from sem_core.report.content import Analysis, Content, where
 from sem_core.report.figures import canvas
+from sem_core.report.text import wording
 
 _LINE, _PAD = 0.175, 0.08
 _MAIN, _SIDE = (0.1, 3.5), (4.1, 3.8)
@@ -25,7 +25,7 @@ _STAGES = {
 
 
 @dataclass(frozen=True)
-class Step:
+class FlowBox:
     """A box of subjects who remain, or of those who are ``lost`` on the way to the next."""
 
     title: str
@@ -34,14 +34,14 @@ class Step:
     lost: bool = False
 
 
-def steps(content: Content, analysis: Analysis) -> list[Step]:
+def steps(content: Content, analysis: Analysis) -> list[FlowBox]:
     subjects, counts = analysis.rows.subjects, analysis.rows.gating_counts
 
-    def step(title: str, rows: pd.DataFrame, *causes: str, lost: bool = False) -> Step:
+    def step(title: str, rows: pd.DataFrame, *causes: str, lost: bool = False) -> FlowBox:
         sizes = rows["group"].value_counts()
         named = content.groups if set(sizes.index) <= set(content.groups) else sizes.index
         split = ", ".join(f"{group or 'no group'}: {sizes.get(group, 0):,}" for group in named)
-        return Step(title, len(rows), (split, *causes), lost)
+        return FlowBox(title, len(rows), (split, *causes), lost)
 
     lacking = where(analysis.rows.group_left_out, left_out_of="all tests")["subject"]
     found, left = [step("Listed", subjects)], subjects
@@ -49,7 +49,7 @@ def steps(content: Content, analysis: Analysis) -> list[Step]:
         gone, left = where(left, status=status), left[left["status"] != status]
         if len(gone):
             causes = where(counts, status=status).groupby("reason")["n"].sum()
-            lines = (f"· {terms.reason(r)}: {n:,.0f}" for r, n in causes.items() if r != "any")
+            lines = (f"· {wording.reason(r)}: {n:,.0f}" for r, n in causes.items() if r != "any")
             found.append(step(loss, gone, *lines, lost=True))
         if rest in _SAMPLES.values():
             untested = int(left["subject"].isin(lacking).sum())
@@ -88,15 +88,15 @@ def flow(content: Content, analysis: Analysis) -> Figure:
     return figure
 
 
-def _body(step: Step) -> list[str]:
+def _body(step: FlowBox) -> list[str]:
     return "\n".join(canvas.wrap(line, 46) for line in step.lines).split("\n")
 
 
-def _height(step: Step) -> float:
+def _height(step: FlowBox) -> float:
     return (len(_body(step)) + 1) * _LINE + 2 * _PAD
 
 
-def _box(axes: Axes, step: Step, top: float, primary: bool = False) -> float:
+def _box(axes: Axes, step: FlowBox, top: float, primary: bool = False) -> float:
     """Returns its lower edge."""
     (left, width), height = _SIDE if step.lost else _MAIN, _height(step)
     fill = "white" if step.lost else "#dcebf5" if primary else canvas.PALE

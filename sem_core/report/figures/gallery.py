@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from matplotlib.figure import Figure
 
-from sem_core.report.brain import brain_figure
 from sem_core.report.content import Analysis, Content
 from sem_core.report.figures import canvas, effects, fits
+from sem_core.report.figures.brain import brain_figure
 from sem_core.report.figures.diagrams import diagrams
 from sem_core.report.figures.flow import flow
 

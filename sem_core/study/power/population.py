@@ -7,6 +7,7 @@ import numpy as np
 from sem_core.arrays import Floats, diagonal, inverse, outer
 from sem_core.errors import InputError, listing, suggest
 from sem_core.estimate.simulate import Spectrum, noise, through_paths
+from sem_core.estimate.stability import spectral_radius
 from sem_core.model.inputs import inputs_of
 from sem_core.model.ram import ram_of
 from sem_core.model.syntax import parse_model
@@ -35,7 +36,7 @@ class Population:
     def check(self, who: str) -> None:
         """Refuse values that no series could have."""
         ram, origin, fix = ram_of(self.model), self.model.origin, "Choose weaker values."
-        if ram.spectral_radius(self.values[None])[0] >= 1:
+        if spectral_radius(ram, self.values[None])[0] >= 1:
             raise InputError(f"in {who}, the paths of a feedback loop are unstable", origin, fix)
         residuals = self._residuals(self.values[None])[0]
         solved = ram.row[np.isnan(self.values)]

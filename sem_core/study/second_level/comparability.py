@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from math import nan
 
 import numpy as np
+from scipy.stats import chi2_contingency, fisher_exact
 
 from sem_core.arrays import Floats, Ints
 from sem_core.group.anova import welch_anova
 from sem_core.group.contrasts import Cohort, contrasts_of
 from sem_core.group.design import MIN_GROUP, Covariate, Design, Untestable
-from sem_core.group.exclusion import fisher_exact
-from sem_core.study.second_level.slices import Row, Slice
+from sem_core.study.second_level.slices import Slice
+from sem_core.tables.write import Row
 
 _QUALITY = ("mean_fd", "kept_volumes", "n_effective")
 _LEAST_EXPECTED = 1
@@ -86,10 +87,7 @@ def _test_of_counts(counts: Ints) -> Row:
     if counts.shape[1] == 1:
         return {"note": "it is the same in every subject"}
     if counts.shape == (2, 2):
-        (a, not_a), (b, not_b) = counts.tolist()
-        return {"test": "fisher", "p": fisher_exact(a, a + not_a, b, b + not_b)}
-    from scipy.stats import chi2_contingency  # slow to import, and seldom needed
-
+        return {"test": "fisher", "p": float(fisher_exact(counts).pvalue)}
     result = chi2_contingency(counts, correction=False)
     if result.expected_freq.min() < _LEAST_EXPECTED:
         return {"test": "chi_square", "note": "some categories are too rare to test"}

@@ -7,12 +7,13 @@ from math import isnan, nan
 
 import numpy as np
 import pandas as pd
+from scipy.stats import fisher_exact
 
 from sem_core.group.adjust import ALPHA
 from sem_core.group.contrasts import Cohort, contrasts_of
-from sem_core.group.exclusion import fisher_exact
 from sem_core.group.family import Method, run_family
-from sem_core.study.second_level.slices import Row, Slice
+from sem_core.study.second_level.slices import Slice
+from sem_core.tables.write import Row
 
 _STATUSES = ("included", "poor_fit", "invalid", "unusable")
 _MEASURES = ("mean_fd", "n_effective")
@@ -43,8 +44,8 @@ def associations(own: Slice) -> Iterator[Row]:
             sides = {name: lost[people["group"] == name] for name in (a, b)}
             row: Row = place | {"against": "group", "test": "fisher"} | _sides(sides)
             if min(row["n_a"], row["n_b"]):
-                p = fisher_exact(int(sides[a].sum()), row["n_a"], int(sides[b].sum()), row["n_b"])
-                yield row | {"p": p}
+                cells = [[side.sum(), (~side).sum()] for side in sides.values()]
+                yield row | {"p": float(fisher_exact(cells).pvalue)}
             else:
                 yield row | {"note": "a group has no valid fit"}
         for name in (name for name in _MEASURES if name in people):

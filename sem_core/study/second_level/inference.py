@@ -1,7 +1,7 @@
 """The rows of the tables of tests, of means and of omnibus tests."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import nan
 
 import numpy as np
@@ -11,10 +11,12 @@ from sem_core.group.adjust import adjust
 from sem_core.group.anova import welch_anova
 from sem_core.group.contrasts import Cohort, Contrast, Kind, contrasts_of, group_mean
 from sem_core.group.design import Design, Untestable
-from sem_core.group.family import Answer, Method, Test, obstacles, run_family
+from sem_core.group.family import ContrastResults, Method, run_family, untestable_reasons
 from sem_core.group.linear import hedges_g
-from sem_core.study.second_level.slices import COMPLETED, OMITTED, Family, Row, Slice
-from sem_core.study.settings.group import Group
+from sem_core.group.registry import GROUP_TESTS
+from sem_core.study.second_level.slices import COMPLETED, OMITTED, PathFamily, Slice
+from sem_core.study.settings.group import GroupSettings
+from sem_core.tables.write import Row
 
 _NOT_LINEAR = "a piecewise model cannot be completed"
 _MOST_LOST = 0.25
@@ -22,16 +24,25 @@ _MOST_LOST = 0.25
 
 
 @dataclass(frozen=True)
-class Rows:
-    """What the slices have given so far. ``tests`` holds paths and effects alike."""
+class GroupRows:
+    """What the slices have given so far."""
 
-    tests: list[Row]
-    means: list[Row]
-    omnibus: list[Row]
-    omitted: list[Row]
+    every_test: list[Row] = field(default_factory=list)
+    """Of paths and of effects."""
+    means: list[Row] = field(default_factory=list)
+    omnibus: list[Row] = field(default_factory=list)
+    omitted: list[Row] = field(default_factory=list)
+
+    @property
+    def tests(self) -> list[Row]:
+        return [row for row in self.every_test if row["effect"] == "direct"]
+
+    @property
+    def effects(self) -> list[Row]:
+        return [row for row in self.every_test if row["effect"] != "direct"]
 
 
-def add_slice(rows: Rows, analysis: Slice, settings: Group, primary: bool) -> None:
+def add_slice(rows: GroupRows, analysis: Slice, settings: GroupSettings, primary: bool) -> None:
     """Test every contrast in every family, in both samples. The slice may hold the ``primary``."""
     leading = (
         settings.primary.sample,
@@ -71,7 +82,7 @@ def add_slice(rows: Rows, analysis: Slice, settings: Group, primary: bool) -> No
                     if omitted:
                         rows.omitted.extend(_with_omitted_notes(tests, analysis))
                     else:
-                        rows.tests.extend(tests)
+                        rows.every_test.extend(tests)
                 if direct:
                     omnibus = _adjusted([*map(_all_paths, answers["permutation"])], settings)
                     if kind != "slope" and len(contrasts) > 1:
@@ -79,12 +90,19 @@ def add_slice(rows: Rows, analysis: Slice, settings: Group, primary: bool) -> No
                     rows.omnibus.extend(where | row for row in omnibus)
 
 
-def _questions(cohort: Cohort, analysis: Slice, settings: Group) -> dict[Kind, list[Contrast]]:
+def _questions(
+    cohort: Cohort, analysis: Slice, settings: GroupSettings
+) -> dict[Kind, list[Contrast]]:
     return contrasts_of(cohort, analysis.paired, mean="mean" in settings.contrasts)
 
 
 def _completed(
-    analysis: Slice, settings: Group, sample: str, drawn: Family, kind: Kind, method: Method
+    analysis: Slice,
+    settings: GroupSettings,
+    sample: str,
+    drawn: PathFamily,
+    kind: Kind,
+    method: Method,
 ) -> list[Row]:
     """The completed model's columns, for each contrast of this kind and each ``drawn`` path."""
     completion, chosen, notes = analysis.completion, analysis.sample(sample), []
@@ -134,22 +152,28 @@ def _with_omitted_notes(tests: list[Row], analysis: Slice) -> Iterator[Row]:
             yield row | {"note": "the pair's residual in the drawn model is tested, not a path"}
 
 
-def _method(settings: Group, test: Test) -> Method:
+def _method(settings: GroupSettings, test: str) -> Method:
     return Method(test, settings.adjust, settings.permutations, settings.permutation.seed)
 
 
-def _results(answer: Answer, family: Family, method: Method, estimate: str) -> list[Row]:
+def _results(
+    answer: ContrastResults, family: PathFamily, method: Method, estimate: str
+) -> list[Row]:
     shared = {
         "test": method.name(answer.contrast),
-        "adjustment": "max_t" if method.test == "permutation" else method.adjustment,
+        "adjustment": "max_t" if GROUP_TESTS[method.test].family_wise else method.adjustment,
     }
     return [
-        vars(result) | shared | {"source": source, "target": target, estimate: result.estimate}
+        {(estimate if name == "estimate" else name): cell for name, cell in vars(result).items()}
+        | shared
+        | {"source": source, "target": target}
         for (source, target), result in zip(family.ends, answer.results, strict=True)
     ]
 
 
-def _tests(cohort: Cohort, answer: Answer, family: Family, method: Method) -> Iterator[Row]:
+def _tests(
+    cohort: Cohort, answer: ContrastResults, family: PathFamily, method: Method
+) -> Iterator[Row]:
     contrast = answer.contrast
     sides = [family.values[cohort.groups == side] for side in contrast.sides]
     for path, row in enumerate(_results(answer, family, method, "difference")):
@@ -162,8 +186,8 @@ def _tests(cohort: Cohort, answer: Answer, family: Family, method: Method) -> It
         yield row
 
 
-def _means(cohort: Cohort, family: Family, settings: Group) -> Iterator[Row]:
-    tests: list[Test] = ["student", "weighted"] if "weighted" in settings.tests else ["student"]
+def _means(cohort: Cohort, family: PathFamily, settings: GroupSettings) -> Iterator[Row]:
+    tests: list[str] = ["student", "weighted"] if "weighted" in settings.tests else ["student"]
     for group, name in enumerate(cohort.names):
         contrast = group_mean(cohort, group)
         values = family.values[contrast.members]
@@ -176,7 +200,7 @@ def _means(cohort: Cohort, family: Family, settings: Group) -> Iterator[Row]:
                 yield row | {"group": name, "n": len(own), "sd": spread}
 
 
-def _all_groups(cohort: Cohort, contrasts: Sequence[Contrast], family: Family) -> Iterator[Row]:
+def _all_groups(cohort: Cohort, contrasts: Sequence[Contrast], family: PathFamily) -> Iterator[Row]:
     # The first group against each of the others spans every difference among them.
     spanning = [contrast.design for contrast in contrasts[: len(cohort.names) - 1]]
     shared = {"test": "anova", "term": ", ".join(cohort.names), "n": len(cohort.groups)}
@@ -186,7 +210,7 @@ def _all_groups(cohort: Cohort, contrasts: Sequence[Contrast], family: Family) -
             designs = [design for design in spanning if isinstance(design, Design)]
             if len(designs) < len(spanning):
                 raise next(design for design in spanning if isinstance(design, Untestable))
-            if note := obstacles(designs[0], values[:, None])[0]:
+            if note := untestable_reasons(designs[0], values[:, None])[0]:
                 raise Untestable(note)
             found = welch_anova(designs, values)
         except Untestable as reason:
@@ -195,7 +219,7 @@ def _all_groups(cohort: Cohort, contrasts: Sequence[Contrast], family: Family) -
             yield row | vars(found) | {"p": found.p}
 
 
-def _all_paths(answer: Answer) -> Row:
+def _all_paths(answer: ContrastResults) -> Row:
     contrast, permuted = answer.contrast, answer.permuted
     row = {"test": "permutation", "term": contrast.term, "n": int(contrast.members.sum())}
     if permuted is None:
@@ -203,6 +227,6 @@ def _all_paths(answer: Answer) -> Row:
     return row | {"statistic": permuted.sum_of_squares, "p": permuted.p_omnibus}
 
 
-def _adjusted(rows: list[Row], settings: Group) -> list[Row]:
+def _adjusted(rows: list[Row], settings: GroupSettings) -> list[Row]:
     adjusted = adjust(np.array([row.get("p", nan) for row in rows]), settings.adjust)
     return [row | {"p_adjusted": p} for row, p in zip(rows, adjusted, strict=True)]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,12 +11,11 @@ from sem_core.errors import listing
 from sem_core.group.contrasts import Cohort
 from sem_core.group.design import Covariate
 from sem_core.model.completion import Completion, completion_of
-from sem_core.study.columns.shared import SLICE
-from sem_core.study.group_names import check_columns, check_slices
-from sem_core.study.results import slice_columns
-from sem_core.study.study import Study
+from sem_core.study.load.group_names import check_columns, check_slices
+from sem_core.study.load.study import Study
+from sem_core.study.results.columns.shared import SLICE
+from sem_core.tables.write import Row
 
-Row = dict[str, Any]
 Estimates = Callable[[], Iterable[pd.DataFrame]]
 """Gives, in parts, the rows of paths.tsv as ``direct`` effects and those of effects.tsv and
 paths_completed.tsv."""
@@ -27,7 +25,7 @@ SCALES = {"standardized": ("standardized", "standardized_se"), "raw": ("estimate
 
 
 @dataclass(frozen=True)
-class Family:
+class PathFamily:
     """Paths, or effects of one kind, on one scale. The arrays are subjects x ``ends``."""
 
     effect: str
@@ -36,7 +34,7 @@ class Family:
     values: Floats
     errors: Floats
 
-    def take(self, subjects: Bools) -> "Family":
+    def take(self, subjects: Bools) -> "PathFamily":
         return replace(self, values=self.values[subjects], errors=self.errors[subjects])
 
 
@@ -48,7 +46,7 @@ class Slice:
     subjects: pd.DataFrame
     """Their rows of subjects.tsv, by id. A paired difference has just group and status."""
     cohort: Cohort
-    families: list[Family]
+    families: list[PathFamily]
     completion: Completion
     linear: bool
     """Whether the fits imply a covariance matrix. Only those can be completed."""
@@ -60,7 +58,7 @@ class Slice:
         chosen = self.subjects["status"].isin(statuses).to_numpy()
         return np.all([chosen, *(each.known for each in self.cohort.covariates)], axis=0)
 
-    def family(self, effect: str, scale: str) -> Family:
+    def family(self, effect: str, scale: str) -> PathFamily:
         return next(each for each in self.families if (each.effect, each.scale) == (effect, scale))
 
     def left_out(self) -> Iterator[Row]:
@@ -87,7 +85,7 @@ def rows_of(table: pd.DataFrame, keys: dict[str, str]) -> pd.DataFrame:
 
 def make_slices(study: Study, subjects: pd.DataFrame, estimates: Estimates) -> list[Slice]:
     """``subjects`` is subjects.tsv."""
-    keys, slices, group = slice_columns(study), [], study.settings.group
+    keys, slices, group = study.slice_columns, [], study.settings.group
     check_slices(
         group, {name: [*subjects[name].unique()] if name in keys else [] for name in SLICE}
     )
@@ -100,7 +98,7 @@ def make_slices(study: Study, subjects: pd.DataFrame, estimates: Estimates) -> l
     ):
         people = rows_of(subjects, analysis).set_index("subject").loc[ids]
         completion = completion_of(study.models[analysis["model"]])
-        linear = study.settings.fit.estimator != "piecewise"
+        linear = study.settings.fit.method.implies_covariance
         slices.append(Slice(analysis, people, _cohort(study, people), families, completion, linear))
     return [*slices, *_differences(study, slices)]
 
@@ -140,7 +138,7 @@ def _cohort(study: Study, people: pd.DataFrame) -> Cohort:
 
 def _families(
     study: Study, analyses: list[dict[str, str]], estimates: Estimates, ids: pd.Index
-) -> Iterator[list[Family]]:
+) -> Iterator[list[PathFamily]]:
     """For each analysis. One pass finds the effects, and another fills arrays of their size."""
     kinds = {
         name: {
@@ -178,7 +176,7 @@ def _families(
             )
     for analysis, filled in zip(analyses, arrays, strict=True):
         yield [
-            Family(effect, scale, list(ends), *filled[effect][2 * index : 2 * index + 2])
+            PathFamily(effect, scale, list(ends), *filled[effect][2 * index : 2 * index + 2])
             for effect, ends in kinds[analysis["model"]].items()
             for index, scale in enumerate(SCALES)
         ]

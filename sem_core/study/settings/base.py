@@ -1,6 +1,7 @@
 """What every section of the study file shares."""
 
-from typing import Annotated, Any, TypeVar
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -28,6 +29,11 @@ OneOrMore = Annotated[
 """A list, which may be written as its only item."""
 
 
+def one_of(names: Iterable[str]) -> Any:
+    """The type whose values are the keys of a table."""
+    return Literal.__getitem__(tuple(names))
+
+
 def short_for(key: str) -> BeforeValidator:
     """Lets a section be written as the text of one of its keys."""
     return BeforeValidator(lambda value: {key: value} if isinstance(value, str) else value)
@@ -45,7 +51,11 @@ class Section(BaseModel):
     """A mapping of the study file: frozen, and with no key that we do not know."""
 
     model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
     )
 
     @model_validator(mode="before")

@@ -18,24 +18,30 @@ _APPLY_TO = {
 }
 
 
+_ENTITY = Field(description="Choose the images whose names have this BIDS entity's label.")
+_Labels = Annotated[OneOrMore[Name], _ENTITY]
+_Label = Annotated[Name | None, _ENTITY]
+
+
 class Fmriprep(Section):
     """A folder of derivatives. The other keys are BIDS entities, which choose among its images."""
 
     folder: Location
-    task: OneOrMore[Name] = ()
-    space: Name | None = None
-    session: OneOrMore[Name] = ()
-    run: OneOrMore[Name] = ()
-    dir: OneOrMore[Name] = ()
-    acq: OneOrMore[Name] = ()
-    ce: Name | None = None
-    rec: Name | None = None
-    echo: Name | None = None
-    part: Name | None = None
-    cohort: Name | None = None
-    res: Name | None = None
-    den: Name | None = None
-    desc: Name | None = None
+    """The derivatives folder."""
+    task: _Labels = ()
+    space: _Label = None
+    session: _Labels = ()
+    run: _Labels = ()
+    dir: _Labels = ()
+    acq: _Labels = ()
+    ce: _Label = None
+    rec: _Label = None
+    echo: _Label = None
+    part: _Label = None
+    cohort: _Label = None
+    res: _Label = None
+    den: _Label = None
+    desc: _Label = None
 
     @property
     def filters(self) -> dict[str, tuple[str, ...]]:
@@ -53,18 +59,31 @@ class Fmriprep(Section):
 
 class Data(Section):
     timeseries: Location | None = None
+    """The pattern of region series, with {subject}."""
     bold: Location | None = None
+    """The pattern of 4D NIfTI images or CIFTI dtseries."""
     fmriprep: Annotated[Fmriprep, short_for("folder")] | None = None
+    """A derivatives folder, alone or with the entities that choose among its images."""
     covariance: Location | None = None
+    """The pattern of covariance or correlation matrices."""
     region_names: Location | None = None
+    """For files without names: a table with a name column, in order."""
     regions_in: Literal["rows", "columns"] | None = None
+    """Where the names do not settle the orientation."""
     n: Annotated[float | Name | None, Field(union_mode="left_to_right")] = None
+    """The matrices' sample size: a number, or a column of the participants table."""
     tr: float | None = None
+    """The repetition time in seconds, where no sidecar gives it."""
     mask: Location | None = None
+    """The pattern of brain masks."""
     confounds: Location | None = None
+    """The pattern of confound tables or motion files."""
     motion_format: MotionFormat | None = None
+    """Where the file's name does not tell."""
     outliers: Location | None = None
+    """The pattern of tables with 1 for each volume to censor."""
     events: Location | None = None
+    """The pattern of events tables, or the raw BIDS folder."""
 
     @field_validator("tr")
     @classmethod

@@ -13,14 +13,23 @@ _Count = Annotated[int, Field(ge=0, le=100_000)]
 
 class Denoise(Section):
     strategy: OneOrMore[Strategy] = ()
+    """Named sets of confounds to regress out."""
     columns: OneOrMore[Name] = ()
+    """Further columns of the confounds; names may hold *."""
     detrend: bool = False
+    """Remove a linear trend."""
     high_pass: Positive | None = None
+    """The filter's lower edge, in Hz."""
     low_pass: Positive | None = None
+    """The filter's upper edge, in Hz."""
     drop_initial: _Count | Literal["auto"] = 0
+    """A number of volumes, or auto for fMRIPrep's non-steady ones."""
     censor_fd: Positive | None = None
+    """Censor volumes whose framewise displacement is over this many mm."""
     censor_before: _Count = 0
+    """Also censor this many volumes before each."""
     censor_after: _Count = 0
+    """Also censor this many volumes after each."""
 
     @property
     def filters(self) -> bool:
@@ -44,9 +53,13 @@ class Denoise(Section):
 
 class Task(Section):
     conditions: dict[Name, Annotated[OneOrMore[Name], Field(min_length=1)]] = {}
+    """A list of trial types, or name: [trial types]. Each is analysed apart."""
     delay: float = Field(5, ge=0, le=30)
+    """The haemodynamic delay, in seconds."""
     regress: Response | None = None
+    """Remove the evoked response."""
     column: Name = "trial_type"
+    """The events' column that holds their type."""
 
     @field_validator("conditions", mode="before")
     @classmethod
@@ -68,6 +81,10 @@ class Task(Section):
 
 class Exclude(Section):
     max_mean_fd: Positive | None = None
+    """The largest mean framewise displacement, in mm."""
     min_kept_share: Share | None = None
+    """The least share of a session's volumes that must be kept."""
     min_volumes: _Count | None = None
+    """The fewest volumes that must be kept, in each condition."""
     min_seconds: Positive | None = None
+    """The fewest seconds that must be kept, in each condition."""

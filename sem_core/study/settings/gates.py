@@ -1,23 +1,34 @@
 """The keys that say how each subject's fit is judged."""
 
 import math
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, create_model, model_validator
 
+from sem_core.estimate.fit_gate.gate_indices import GATE_INDICES
 from sem_core.study.settings.base import Positive, Section
 
-
-class FixedCutoffs(Section):
-    srmr: Positive
-    rmsea: Positive
+_CUTOFFS: dict[str, Any] = {
+    name: (Positive, Field(description=f"The worst {index.label} that passes."))
+    if index.by_default
+    else (Positive | None, Field(None, description=f"The worst {index.label} that passes."))
+    for name, index in GATE_INDICES.items()
+}
+if TYPE_CHECKING:
+    FixedCutoffs = Section
+else:
+    FixedCutoffs = create_model("FixedCutoffs", __base__=Section, __module__=__name__, **_CUTOFFS)
 
 
 class Gates(Section):
     cutoffs: Literal["calibrated"] | FixedCutoffs = "calibrated"
+    """Each subject's own, or fixed ones like {srmr: 0.05, rmsea: 0.05}."""
     false_rejection: float = Field(0.05, gt=0, lt=1)
+    """The share of acceptable models that calibrated cut-offs reject."""
     draws: int = Field(399, ge=0, le=100_000)
+    """Surrogates a subject. With fixed cut-offs, 0 skips them."""
     tolerance: float = Field(0, ge=0, le=0.5)
+    """The population SRMR that is acceptable. 0 tests exact fit; use 0.08 on real data."""
 
     @model_validator(mode="after")
     def _enough_draws(self) -> Self:

@@ -1,25 +1,37 @@
 """The keys that say who took part and how groups are compared."""
 
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from sem_core.study.settings.base import Location, Name, OneOrMore, Section
+from sem_core.group.adjust import ADJUSTMENTS
+from sem_core.group.contrasts import Kind
+from sem_core.group.registry import GROUP_TESTS, WELCH_OR_OLS
+from sem_core.study.settings.base import Location, Name, OneOrMore, Section, one_of
 
-_Contrast = Literal["groups", "slope", "change", "interaction", "mean"]
+if TYPE_CHECKING:
+    _TestName = str
+    _AdjustmentName = str
+else:
+    _TestName, _AdjustmentName = one_of(GROUP_TESTS), one_of(ADJUSTMENTS)
 
 
 class Participants(Section):
     file: OneOrMore[Location] = Field(min_length=1)
+    """A table with one row a participant, or a list of tables."""
     id_column: Name = "participant_id"
+    """The column of ids. They match files with or without sub-."""
     group_column: Name = "group"
+    """The column of groups."""
 
 
 class Paired(Section):
     """Two sessions or two conditions of the same subjects: the first minus the second."""
 
     session: tuple[Name, Name] | None = None
+    """Two sessions, like [post, pre]."""
     condition: tuple[Name, Name] | None = None
+    """Two conditions, like [task, rest]."""
 
     @model_validator(mode="after")
     def _one_pair(self) -> Self:
@@ -45,33 +57,49 @@ class Paired(Section):
 
 class Permutation(Section):
     count: int | None = Field(None, ge=99, le=1_000_000)
+    """By default 9999, or 1999 if they serve only the omnibus test."""
     within: Name | None = None
+    """A covariate, such as site, inside whose categories subjects are shuffled."""
     seed: int = Field(0, ge=0)
+    """The seed of the permutations."""
 
 
 class Primary(Section):
     """Which analysis leads. What is not named is the study's first."""
 
     sample: Literal["gated", "all"] = "gated"
-    contrast: _Contrast | None = None
+    """Those who passed every gate, or all valid fits."""
+    contrast: Kind | None = None
+    """By default the first that the study has."""
     model: Name | None = None
+    """The primary analysis's model."""
     session: Name | None = None
+    """The primary analysis's session."""
     condition: Name | None = None
+    """The primary analysis's condition."""
 
 
-class Group(Section):
+class GroupSettings(Section):
     compare: OneOrMore[Name] = Field(min_length=1)
+    """The first group minus the second, and every pair of more; or one group, for its means."""
     covariates: OneOrMore[Name] = ()
+    """Columns of the participants tables, or numeric ones of subjects.tsv such as mean_fd."""
     categorical: OneOrMore[Name] = ()
+    """The covariates whose numbers are codes, such as a site."""
     predictors: OneOrMore[Name] = ()
+    """Numeric columns. Each path's slope on each is tested."""
     paired: Paired | None = None
-    tests: OneOrMore[Literal["welch", "ols", "student", "weighted", "permutation"]] = Field(
-        ("welch",), min_length=1
-    )
-    adjust: Literal["fdr", "holm"] = "fdr"
+    """Tests a change within subjects, and its interaction with group."""
+    tests: OneOrMore[_TestName] = Field(("welch",), min_length=1)
+    """The first is primary."""
+    adjust: _AdjustmentName = "fdr"
+    """How p-values are adjusted over paths. Permutation tests always use max-T."""
     permutation: Permutation = Permutation()
+    """How subjects are shuffled."""
     scale: Literal["standardized", "raw"] = "standardized"
+    """The primary scale of the paths."""
     primary: Primary = Primary()
+    """Which analysis the report leads with."""
 
     @field_validator("compare", "covariates", "predictors", "tests")
     @classmethod
@@ -82,7 +110,7 @@ class Group(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if {"welch", "ols"} <= set(self.tests):
+        if set(WELCH_OR_OLS) <= set(self.tests):
             raise ValueError("welch and ols are one test, without and with covariates: list one")
         for name in self.categories:
             if name not in self.covariates or name in self.predictors:
@@ -111,10 +139,10 @@ class Group(Section):
         return self.permutation.count or (9999 if "permutation" in self.tests else 1999)
 
     @property
-    def contrasts(self) -> list[_Contrast]:
+    def contrasts(self) -> list[Kind]:
         """The kinds of question that the study asks, with the default primary one first."""
         several = len(self.compare) > 1
-        asked: dict[_Contrast, object] = {
+        asked: dict[Kind, object] = {
             "interaction": several and self.paired,
             "change": self.paired,
             "groups": several,
@@ -123,5 +151,5 @@ class Group(Section):
         return [kind for kind, present in asked.items() if present] or ["mean"]
 
     @property
-    def primary_contrast(self) -> _Contrast:
+    def primary_contrast(self) -> Kind:
         return self.primary.contrast or self.contrasts[0]

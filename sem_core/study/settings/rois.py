@@ -20,10 +20,15 @@ _Radius = Annotated[float, Field(gt=0, le=100)]
 
 class Atlas(Section):
     image: Location
+    """A label image, a 4D probabilistic atlas or a .dlabel.nii."""
     labels: Location | None = None
+    """A table with the columns index and name."""
     merge: dict[Name, Annotated[OneOrMore[Name], Field(min_length=1)]] = {}
+    """Regions made of several labels, by name or value."""
     threshold: Positive | None = None
+    """For a probabilistic atlas, in its own units."""
     map: Name | None = None
+    """Which map of a dlabel file."""
 
     @property
     def is_cifti(self) -> bool:
@@ -42,15 +47,22 @@ class Atlas(Section):
 
 class Mask(Section):
     image: Location
+    """A file, or a pattern with {subject}."""
     threshold: Positive | None = None
+    """For a probabilistic mask, in its own units."""
 
 
 class Activation(Section):
     image: Location
+    """A statistic map, or a pattern with {subject}."""
     threshold: float
+    """The value that voxels must exceed."""
     regions: OneOrMore[Name] = ()
+    """The regions that it applies to; by default all."""
     peak_within: _Radius | None = None
+    """Move spheres to the nearest peak within this many mm."""
     restrict: bool = True
+    """Keep only the voxels above the threshold."""
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
@@ -61,13 +73,21 @@ class Activation(Section):
 
 class Rois(Section):
     spheres: dict[Name, tuple[_Millimetres, _Millimetres, _Millimetres]] = {}
+    """name: [x, y, z] in mm, in the images' space."""
     centres: Location | None = None
+    """More spheres: a table of name, x, y and z."""
     radius: _Radius | None = None
+    """Of the spheres, in mm."""
     atlas: Annotated[Atlas, short_for("image")] | None = None
+    """Regions from an atlas."""
     masks: dict[Name, Annotated[Mask, short_for("image")]] = {}
+    """Regions from mask images, by name."""
     activation: OneOrMore[Activation] = ()
+    """Statistic maps that shape the regions."""
     summary: Literal["eigenvariate", "mean"] = "eigenvariate"
+    """How a region's voxels become one series."""
     min_coverage: Share = 0.5
+    """A subject is unusable if less than this share of a model's region has signal."""
 
     @property
     def is_cifti(self) -> bool:

@@ -5,11 +5,18 @@ from pydantic import Field
 from sem_core.study.settings.base import Name, OneOrMore, Section
 
 
-class Search(Section):
+class SearchSettings(Section):
     model: Name | None = None
+    """The model to start from; by default the first."""
     allowed: OneOrMore[Name] | None = None
+    """The only edges that may be added, like "A -> *"; by default all."""
     required: OneOrMore[Name] = ()
+    """Edges that are put in, and never pruned."""
     forbidden: OneOrMore[Name] = ()
+    """Edges that are never added."""
     support: float = Field(0.5, ge=0.3, lt=1)
+    """More than this share of subjects must support a new edge."""
     resamples: int = Field(30, ge=0, le=1000)
+    """Repeats of the search, for each edge's stability."""
     individual: bool = False
+    """Also look for each subject's own extra paths."""

@@ -5,14 +5,15 @@ from typing import Any, Self
 
 from pydantic import Field, field_serializer, model_validator
 
+from sem_core.estimate.fit_gate.gate import GateOptions
 from sem_core.study.settings.base import Location, Name, Section
 from sem_core.study.settings.data import Data
 from sem_core.study.settings.denoise import Denoise, Exclude, Task
 from sem_core.study.settings.fit import Fitting
 from sem_core.study.settings.gates import Gates
-from sem_core.study.settings.group import Group, Participants
+from sem_core.study.settings.group import GroupSettings, Participants
 from sem_core.study.settings.rois import Rois
-from sem_core.study.settings.search import Search
+from sem_core.study.settings.search import SearchSettings
 
 STUDY_FORMAT = 1
 _NOT_VARIED = {"format_version", "title", "search", "variants", "output"}
@@ -33,21 +34,35 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
 
 class Settings(Section):
     format_version: int = Field(STUDY_FORMAT, ge=1, le=STUDY_FORMAT)
+    """The version of this format."""
     title: Name | None = None
+    """The report's heading; by default the study file's name."""
     participants: Participants
+    """Who took part, and in which group."""
     data: Data
+    """Where each subject's series, images or matrices are."""
     rois: Rois | None = None
+    """For images: which voxels make each region."""
     denoise: Denoise = Denoise()
+    """Which volumes are used, and how they are cleaned."""
     task: Task = Task()
+    """Conditions of a block design, and the evoked response."""
     exclude: Exclude = Exclude()
+    """Rules of data quality that make a recording unusable."""
     models: dict[Name, Location] = Field(min_length=1)
+    """A name for each model file. Each is fitted and tested apart."""
     fit: Fitting = Fitting()
+    """How each subject is fitted."""
     gates: Gates = Gates()
-    group: Group
-    search: Search = Search()
+    """How each subject's fit is judged."""
+    group: GroupSettings
+    """How the groups are compared."""
+    search: SearchSettings = SearchSettings()
+    """Bounds on the specification search, and on the report's suggestions."""
     variants: "dict[Name, Settings]" = {}
-    """Written as the keys that differ, and held as whole settings."""
+    """The study again, by name. Each is written as the keys that differ, and held whole."""
     output: Location = "results"
+    """The results folder."""
 
     @model_validator(mode="before")
     @classmethod
@@ -73,6 +88,19 @@ class Settings(Section):
         dumped = {n: v.model_dump(mode="json", exclude=_NOT_VARIED) for n, v in variants.items()}
         return {name: _differences(base, own) or {"fit": {}} for name, own in dumped.items()}
 
+    @property
+    def gate_options(self) -> GateOptions:
+        """A study that sets its own sample size gets the textbook errors at that size."""
+        cutoffs = self.gates.cutoffs
+        fixed = None if isinstance(cutoffs, str) else cutoffs.model_dump(exclude_none=True)
+        return GateOptions(
+            fixed=fixed,
+            rate=self.gates.false_rejection,
+            draws=self.gates.draws,
+            autocorrelated_errors=self.fit.sample_size == "effective",
+            tolerance=0.0 if fixed else self.gates.tolerance,
+        )
+
     @model_validator(mode="after")
     def _names_can_be_written(self) -> Self:
         if "n/a" in (*self.models, *self.variants, *self.task.conditions):
@@ -81,7 +109,7 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _tolerance_has_an_srmr(self) -> Self:
-        if self.gates.tolerance and self.fit.estimator == "piecewise":
+        if self.gates.tolerance and not self.fit.method.implies_covariance:
             raise ValueError(
                 "the piecewise estimator implies no covariance matrix, so it has no SRMR and "
                 "cannot take a tolerance: set gates.tolerance to 0"
@@ -103,10 +131,12 @@ class Settings(Section):
         for name in ("denoise", "task", "exclude") if self.data.covariance else ():
             if getattr(self, name).model_dump(exclude_defaults=True):
                 raise ValueError(f"{name} needs series or images, not matrices: remove the section")
-        if self.data.covariance and self.fit.estimator == "piecewise":
+        if self.data.covariance and not self.fit.method.implies_covariance:
             raise ValueError("the piecewise estimator needs series or images, not matrices")
         cleans = self.denoise.strategy or self.denoise.columns or self.denoise.detrend
-        if self.fit.estimator == "fiml" and (cleans or self.denoise.filters or self.task.regress):
+        if self.fit.method.takes_missing_values and (
+            cleans or self.denoise.filters or self.task.regress
+        ):
             raise ValueError("series with missing values cannot be denoised: fiml takes clean ones")
         needed = self.denoise.needs_confounds or self.exclude.max_mean_fd
         if needed and not self.data.has_confounds:

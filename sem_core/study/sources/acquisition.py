@@ -10,11 +10,11 @@ import numpy as np
 from sem_core.arrays import Bools, Floats
 from sem_core.errors import InputError, count
 from sem_core.imaging.bids import read_sidecars
-from sem_core.imaging.binary import read_binary
+from sem_core.imaging.binary_files import read_binary
 from sem_core.imaging.confounds import Confounds, read_confounds, read_outliers
 from sem_core.imaging.denoise import Band, Cleaning, censored
 from sem_core.imaging.events import read_events
-from sem_core.imaging.series import Series
+from sem_core.imaging.series_files import SeriesFile
 from sem_core.imaging.timing import repetition_time
 from sem_core.study.sources.source import CONFOUNDS, EVENTS, OUTLIERS, REMOVED, Scan, Source
 
@@ -31,7 +31,7 @@ class Acquisition:
     """All that is known of a run before its voxels are read."""
 
     scan: Scan
-    data: "Dense | Series"
+    data: "Dense | SeriesFile"
     tr: float | None
     cleaning: Cleaning
     dropped: int
@@ -46,7 +46,7 @@ class Acquisition:
     """The response expected at every acquired volume, for each kind of event that a model names."""
 
 
-def plan_run(source: Source, scan: Scan, data: "Dense | Series") -> Acquisition:
+def plan_run(source: Source, scan: Scan, data: "Dense | SeriesFile") -> Acquisition:
     """Raises ``InputError`` if the run's files do not fit each other or the study."""
     planner = _Planner(source, scan, data)
     try:
@@ -57,7 +57,7 @@ def plan_run(source: Source, scan: Scan, data: "Dense | Series") -> Acquisition:
 
 
 class _Planner:
-    def __init__(self, source: Source, scan: Scan, data: "Dense | Series") -> None:
+    def __init__(self, source: Source, scan: Scan, data: "Dense | SeriesFile") -> None:
         self.source, self.scan, self.data = source, scan, data
         self.notes = list(data.notes)
 
@@ -94,7 +94,7 @@ class _Planner:
             if (conditions[a] & conditions[b] & keep).any()
         )
         band = Band(tr, denoise.high_pass, denoise.low_pass) if denoise.filters and tr else None
-        earlier = self.data.removed if isinstance(self.data, Series) else None
+        earlier = self.data.removed if isinstance(self.data, SeriesFile) else None
         known = np.empty(0) if displacement is None else displacement[dropped:]
         return Acquisition(
             self.scan,
@@ -139,7 +139,7 @@ class _Planner:
         if marked and keep.mean() < 0.5:
             self.notes.append("Most volumes are marked as outliers: 1 must stand for censored.")
         spent = 0.0
-        if isinstance(data, Series):
+        if isinstance(data, SeriesFile):
             spent = 0 if data.removed is None else data.removed.shape[1]
             if KEPT in sidecar and not marked:
                 keep, spent = self._exported(sidecar)
@@ -151,7 +151,7 @@ class _Planner:
         if len(keep) != data.volumes:
             cause = f"it has {len(keep)} rows, but {data.path.name} has {data.volumes} volumes"
             raise InputError(cause, str(self.scan.file(OUTLIERS)), code="length_mismatch")
-        if isinstance(data, Series) and len(data.names) > 1:
+        if isinstance(data, SeriesFile) and len(data.names) > 1:
             blank = keep & np.isnan(data.values).all(axis=1)
             if 0 < blank.sum() < keep.sum():
                 self.notes.append(f"Taken as censored: {count(blank.sum(), 'row')} without values.")

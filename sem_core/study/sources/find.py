@@ -7,10 +7,17 @@ from pathlib import Path
 
 from sem_core.errors import InputError, listing, raise_all
 from sem_core.imaging import bids
-from sem_core.study.participants import bare_id
-from sem_core.study.patterns import FIELDS, Match, fields_of, find_files, natural, require_unique
+from sem_core.study.participant import bare_id
 from sem_core.study.settings.study import Settings
 from sem_core.study.sources import source as keys
+from sem_core.study.sources.file_patterns import (
+    FIELDS,
+    Match,
+    fields_of,
+    find_files,
+    natural,
+    require_unique,
+)
 from sem_core.study.sources.source import Scan
 from sem_core.tables.files import locate
 

@@ -10,12 +10,12 @@ import numpy as np
 from sem_core.errors import InputError
 from sem_core.estimate.moments import complete_triangle
 from sem_core.imaging.bids import read_sidecars
-from sem_core.imaging.series import read_square
-from sem_core.study.participants import bare_id
+from sem_core.imaging.series_files import read_square
+from sem_core.study.participant import bare_id
 from sem_core.study.records import Matrix
 from sem_core.study.settings.study import Settings
 from sem_core.study.sources.source import Scan, Source
-from sem_core.tables.records import read_records
+from sem_core.tables.text_table import read_records
 
 N_VOLUMES, N_EFFECTIVE = "n_volumes", "n_effective"
 """The fields of an exported covariance's sidecar."""

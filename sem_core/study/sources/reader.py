@@ -9,10 +9,10 @@ import numpy as np
 
 from sem_core.errors import InputError
 from sem_core.imaging.denoise import Cleaning
-from sem_core.imaging.inputs import with_tasks
+from sem_core.imaging.model_inputs import with_tasks
 from sem_core.imaging.recording import Run
-from sem_core.imaging.series import (
-    Series,
+from sem_core.imaging.series_files import (
+    SeriesFile,
     read_region_names,
     read_series,
     read_single_series,
@@ -53,7 +53,7 @@ class Reader:
     def matrix(self, scan: Scan) -> Matrix:
         return read_covariance(self.source, scan, self._names)
 
-    def open(self, scan: Scan) -> "Dense | Series":
+    def open(self, scan: Scan) -> "Dense | SeriesFile":
         """An image's header, or the whole of a series."""
         source = self.source
         if source.rois:
@@ -80,7 +80,7 @@ class Reader:
     def run(self, plan: Acquisition) -> Run:
         """The run's kept volumes, cleaned."""
         source, cleaning = self.source, plan.cleaning
-        if isinstance(plan.data, Series):
+        if isinstance(plan.data, SeriesFile):
             if self.preview:
                 plain = replace(Cleaning.none(cleaning.volumes), kept=cleaning.kept)
                 return replace(series_run(plan.data, source.regions, plain), dof=cleaning.dof)

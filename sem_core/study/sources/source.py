@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sem_core.errors import InputError
-from sem_core.study.patterns import Match
 from sem_core.study.settings.data import Data
 from sem_core.study.settings.denoise import Denoise, Exclude, Task
 from sem_core.study.settings.rois import Rois
+from sem_core.study.sources.file_patterns import Match
 from sem_core.tables.files import locate
 
 CONFOUNDS, EVENTS, OUTLIERS, BRAIN = "data.confounds", "data.events", "data.outliers", "data.mask"

@@ -9,12 +9,12 @@ from statistics import mode
 
 from sem_core.errors import InputError, count, listing, raise_all, suggest
 from sem_core.imaging.bids import Name
-from sem_core.imaging.series import Series
+from sem_core.imaging.series_files import SeriesFile
 from sem_core.model.inputs import measured, tasks_of
 from sem_core.model.table import Model
-from sem_core.study.participants import Participant
-from sem_core.study.patterns import natural
+from sem_core.study.participant import Participant
 from sem_core.study.settings.study import Settings
+from sem_core.study.sources.file_patterns import natural
 from sem_core.study.sources.find import find_scans
 from sem_core.study.sources.matrices import with_sample_sizes
 from sem_core.study.sources.reader import Reader
@@ -163,7 +163,7 @@ def _names(reader: Reader, scan: Scan) -> Sequence[str]:
     if reader.source.data.covariance:
         return reader.matrix(scan).regions
     series = reader.open(scan)
-    assert isinstance(series, Series)
+    assert isinstance(series, SeriesFile)
     return series.names
 
 

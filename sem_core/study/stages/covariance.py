@@ -1,108 +1,16 @@
-"""Covariance: the moments and the effective sample size of each model's regions."""
+"""Covariance: each recording's sample covariance and effective sample size, for each model."""
 
-from dataclasses import replace
-
-import numpy as np
-
-from sem_core.arrays import Floats
-from sem_core.errors import InputError
-from sem_core.estimate.autocorrelation import Series, effective_sample_size
-from sem_core.estimate.moments import check_covariance, pooled_covariance
-from sem_core.imaging.inputs import with_inputs
-from sem_core.imaging.recording import Run
-from sem_core.imaging.series import position
-from sem_core.model.inputs import inputs_of
-from sem_core.model.table import Model
-from sem_core.model.terms import factors_of, is_input
-from sem_core.study import store
-from sem_core.study.plan import Job
-from sem_core.study.records import Case, Matrix, Moments, Recording
-from sem_core.study.study import Study
+from sem_core.study.first_level.covariance import case_of
+from sem_core.study.load.study import Study
+from sem_core.study.records import Case
+from sem_core.study.runner import store
+from sem_core.study.runner.plan import Job
 
 
 def run(study: Study, job: Job) -> list[Case]:
     recordings = [
         r for extraction in store.each(job.reads("extract")) for r in extraction.recordings
     ]
-    incomplete = study.settings.fit.estimator == "fiml"
+    incomplete = study.settings.fit.method.takes_missing_values
     models = study.models.items()
     return [case_of(r, name, model, incomplete) for name, model in models for r in recordings]
-
-
-def case_of(recording: Recording, name: str, model: Model, incomplete: bool = False) -> Case:
-    """The recording under one model: with its moments, or with the reason that it has none."""
-    try:
-        if inputs_of(model) and recording.runs:
-            runs = [with_inputs(run, model.observed) for run in recording.runs]
-            recording = replace(recording, runs=tuple(r for r in runs if len(r.volumes) > 1))
-        return Case(recording, name, moments=moments_of(recording, model.observed, incomplete))
-    except InputError as fault:
-        return Case(recording, name, fault)
-
-
-def moments_of(recording: Recording, regions: tuple[str, ...], incomplete: bool = False) -> Moments:
-    """Raises ``InputError`` if the recording cannot give a covariance of these regions."""
-    if recording.fault:
-        raise recording.fault
-    if recording.matrix:
-        return _given(recording.matrix, regions)
-    series = [run.select(regions) for run in recording.runs]
-    require_enough_dof(recording, len(regions))
-    pooled = None
-    if incomplete and any(np.isnan(values).any() for values in series):
-        from sem_core.estimate.missing.series import pool_incomplete
-
-        pooled = pool_incomplete(series, regions)
-        series = [_filled(values, run) for values, run in zip(series, recording.runs, strict=True)]
-    covariance = pooled.covariance if pooled else pooled_covariance(series, regions)
-    runs = [
-        Series(values, run.volumes, run.dof, run.removed)
-        for values, run in zip(_unexplained(series, regions), recording.runs, strict=True)
-    ]
-    effective = min(effective_sample_size(runs), _budget(recording))
-    return Moments(covariance, sum(map(len, series)), effective, pooled)
-
-
-def _filled(values: Floats, run: Run) -> Floats:
-    """Gaps joined by straight lines, for the autocorrelation alone. That errs towards a small N."""
-    filled = np.zeros_like(values)
-    for index, known in enumerate(np.isfinite(values).T):
-        if known.any():
-            filled[:, index] = np.interp(run.volumes, run.volumes[known], values[known, index])
-    return filled
-
-
-def _unexplained(series: list[Floats], names: tuple[str, ...]) -> list[Floats]:
-    """The regions less what their lags predict: a model with lags explains that autocorrelation."""
-    lagged = [factors_of(name)[0].lag > 0 and len(factors_of(name)) == 1 for name in names]
-    regions = [not is_input(name) for name in names]
-    if all(regions):
-        return series
-    centred = [values - values.mean(axis=0) for values in series]
-    stacked = np.concatenate(centred)
-    spread = stacked[:, lagged].std(axis=0)
-    weights = np.linalg.lstsq(stacked[:, lagged] / spread, stacked[:, regions])[0]
-    return [values[:, regions] - values[:, lagged] / spread @ weights for values in centred]
-
-
-def require_enough_dof(recording: Recording, regions: int) -> None:
-    """Refuse a recording too short for a covariance of full rank, however it may look."""
-    if (budget := _budget(recording)) <= regions:
-        volumes = sum(len(run.volumes) for run in recording.runs)
-        left = f", with {budget:.4g} degrees of freedom left," if budget < volumes else ""
-        cause = f"{volumes} volumes{left} are too few for {regions} regions"
-        raise InputError(cause, code="too_little_data")
-
-
-def _budget(recording: Recording) -> float:
-    """The most that the sample size can be. N allows for one mean, and each run has its own."""
-    return sum(run.dof for run in recording.runs) - (len(recording.runs) - 1)
-
-
-def _given(matrix: Matrix, regions: tuple[str, ...]) -> Moments:
-    places = [position(region, matrix.regions, matrix.path) for region in regions]
-    try:
-        covariance = check_covariance(matrix.values[np.ix_(places, places)], regions)
-    except InputError as fault:
-        raise InputError(fault.cause, str(matrix.path), fault.fix, fault.code) from None
-    return Moments(covariance, matrix.n_volumes, matrix.n_effective)

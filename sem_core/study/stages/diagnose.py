@@ -1,136 +1,26 @@
 """Diagnose: what each model misses, how the models compare, and what their arrows can mean."""
 
-from collections import defaultdict
-from dataclasses import asdict, dataclass, field
-from itertools import combinations
+from dataclasses import asdict
 from pathlib import Path
 
-import numpy as np
-
-from sem_core.arrays import Floats
-from sem_core.estimate.equivalence import equivalent_arrows
-from sem_core.estimate.search.diagnosis import pooled_indices, residual_correlations, suggestions
-from sem_core.estimate.search.edges import Rules
-from sem_core.estimate.search.pool import Pool
+from sem_core.estimate.equivalent_models import equivalent_arrows
 from sem_core.model.identify.verdict import identify
-from sem_core.model.table import Model
-from sem_core.study import layout, store
-from sem_core.study.columns import diagnosis as columns
-from sem_core.study.improve.comparison import Pair, pairs_of
-from sem_core.study.improve.rows import Outcome, Row, edge_row, fit_row
-from sem_core.study.improve.rules import rules_of, searched_model
-from sem_core.study.plan import Job
-from sem_core.study.records import Case
-from sem_core.study.results import write_result
-from sem_core.study.study import Study
+from sem_core.study.load.study import Study
+from sem_core.study.model_search.diagnosis_rows import diagnose
+from sem_core.study.results import catalogue, layout
+from sem_core.study.results.tsv import write_result
+from sem_core.study.runner import store
+from sem_core.study.runner.plan import Job
 from sem_core.tables.write import write_json
 
 
-@dataclass
-class _Gathered:
-    """One model in one session and condition."""
-
-    outcomes: list[Outcome] = field(default_factory=list)
-    residual_sums: Floats | float = 0.0
-    sample: list[tuple[int, Floats, float]] = field(default_factory=list)
-    """Seed, covariance and N of the subjects that are refitted: those with the lowest seeds."""
-
-
 def run(study: Study, job: Job) -> None:
-    linear = study.settings.fit.estimator != "piecewise"
-    gathered: dict[tuple[str, str, str], _Gathered] = defaultdict(_Gathered)
-    pairs: dict[tuple[str, str], list[Pair]] = defaultdict(lambda: pairs_of(study.models, linear))
-    for path in job.reads("gate"):
-        cases: list[Case] = store.load(path)
-        for case in cases:
-            _gather(
-                gathered[case.model, case.recording.session, case.recording.condition], case, study
-            )
-        _compare(pairs, cases)
-
-    rows: dict[str, list[Row]] = defaultdict(list)
-    for (name, session, condition), own in gathered.items():
-        model, keys = (
-            study.models[name],
-            {"model": name, "session": session, "condition": condition},
-        )
-        rows["fit"].append(keys | fit_row(model, own.outcomes))
-        if linear and own.sample:
-            diagnosis = _diagnosis(model, own, _rules(study, name), study.settings.fit.standardize)
-            for table, found in diagnosis.items():
-                rows[table] += [keys | row for row in found]
-    for (session, condition), compared in pairs.items():
-        rows["pairs"] += [
-            {"session": session, "condition": condition} | pair.row() for pair in compared
-        ]
-    write_result(layout.MODEL_FIT, study, columns.MODEL_FIT, rows["fit"])
-    write_result(layout.MODEL_PAIRS, study, columns.MODEL_PAIRS, rows["pairs"])
-    write_result(layout.RESIDUALS, study, columns.RESIDUALS, rows["residuals"])
-    write_result(layout.MODIFICATION_INDICES, study, columns.MODIFICATION_INDICES, rows["indices"])
-    write_result(layout.SUGGESTIONS, study, columns.SUGGESTIONS, rows["suggestions"])
+    rows = diagnose(study, map(store.load, job.reads("gate")))
+    for table in catalogue.TABLES.values():
+        if table.stage == job.stage:
+            write_result(table, study.slice_columns, rows[table.file])
     described = {
         name: asdict(identify(model)) | {"equivalence": asdict(equivalent_arrows(model))}
         for name, model in study.models.items()
     }
     write_json(Path(layout.IDENTIFICATION), described)
-
-
-def _gather(own: _Gathered, case: Case, study: Study) -> None:
-    if not (case.fit and case.moments):
-        return
-    own.outcomes.append(Outcome.of(case.fit, case.verdict))
-    if case.verdict:
-        residual = residual_correlations([case.fit])[0]
-        own.residual_sums += np.stack([residual, residual**2])
-        own.sample.append((study.seed(case.recording.subject), case.moments.covariance, case.fit.n))
-        # The work grows steeply with the regions, and a few hundred subjects say as much as all.
-        if len(own.sample) > int(np.clip(100_000 / len(residual) ** 2, 30, 500)):
-            del own.sample[max(range(len(own.sample)), key=lambda index: own.sample[index][0])]
-
-
-def _compare(pairs: dict[tuple[str, str], list[Pair]], cases: list[Case]) -> None:
-    fits = defaultdict(dict)  # type: ignore[var-annotated]
-    for case in cases:
-        if case.verdict:
-            recording = case.recording
-            fits[recording.subject, recording.session, recording.condition][case.model] = case.fit
-    for (_, session, condition), own in fits.items():
-        for pair in pairs[session, condition]:
-            if pair.model in own and pair.other in own:
-                pair.add(own[pair.model], own[pair.other])
-
-
-def _rules(study: Study, name: str) -> Rules:
-    settings = study.settings.search
-    return (
-        rules_of(settings, study.models[name])[0]
-        if name == searched_model(settings, study.models)
-        else Rules()
-    )
-
-
-def _diagnosis(
-    model: Model, own: _Gathered, rules: Rules, standardize: bool
-) -> dict[str, list[Row]]:
-    n = sum(outcome.valid for outcome in own.outcomes)
-    mean, square = np.asarray(own.residual_sums) / n
-    residuals = [
-        {
-            "source": a,
-            "target": b,
-            "n": n,
-            "mean": round(mean[i, j], 9) + 0.0,
-            "rms": round(square[i, j] ** 0.5, 9),
-        }
-        for (i, a), (j, b) in combinations(enumerate(model.observed), 2)
-    ]
-    seeds, covariances, sizes = zip(*sorted(own.sample, key=lambda one: one[0]), strict=True)
-    pool = Pool(np.array(covariances), np.array(sizes), seeds, rules, standardize)
-    suggested = [
-        vars(one)
-        | edge_row(one.edge)
-        | {"rank": rank, "alternatives": "; ".join(e.name for e in one.alternatives)}
-        for rank, one in enumerate(suggestions(pool, model), start=1)
-    ]
-    indices = [vars(one) | edge_row(one.edge) for one in pooled_indices(pool, model)]
-    return {"residuals": residuals, "indices": indices, "suggestions": suggested}

@@ -2,17 +2,11 @@
 
 from pathlib import Path
 
-import numpy as np
-
-from sem_core.imaging.recording import Run
-from sem_core.study import layout, store
-from sem_core.study.plan import Job
-from sem_core.study.records import Case, Recording
-from sem_core.study.sources.acquisition import ACQUIRED, DOF, KEPT
-from sem_core.study.sources.matrices import N_EFFECTIVE, N_VOLUMES
-from sem_core.study.sources.source import REMOVED
-from sem_core.study.study import Study
-from sem_core.tables.write import write_json, write_table
+from sem_core.study.load.study import Study
+from sem_core.study.results import layout
+from sem_core.study.runner import store
+from sem_core.study.runner.plan import Job
+from sem_core.study.sources.exported import write_covariance, write_series
 
 
 def run(study: Study, job: Job) -> None:
@@ -20,53 +14,6 @@ def run(study: Study, job: Job) -> None:
         Path(folder).mkdir(exist_ok=True)
     for extraction in store.each(job.reads("extract")):
         for recording in extraction.recordings:
-            _write_series(recording)
+            write_series(recording)
     for case in store.each(job.reads("covariance")):
-        _write_covariance(case, study.models[case.model].observed)
-
-
-def _write_series(recording: Recording) -> None:
-    for run in recording.runs:
-        entities = {"ses": recording.session, "cond": recording.condition, "run": run.label}
-        path = layout.subject_file(
-            layout.TIMESERIES, recording.subject, "timeseries.tsv", **entities
-        )
-        write_table(path, run.regions, run.values.tolist())
-        write_json(path.with_suffix(".json"), _sidecar(run))
-        if run.removed is not None:
-            np.save(path.with_name(path.stem + REMOVED), run.removed)
-
-
-def _sidecar(run: Run) -> dict[str, object]:
-    """How each region was sampled, and what lets the series be read back with its gaps."""
-    regions: dict[str, object] = {
-        q.region: {
-            "Voxels": q.voxels,
-            "Coverage": q.coverage,
-            "ExplainedVariance": q.explained,
-            "Centre": q.centre,
-        }
-        for q in run.quality
-    }
-    known = {
-        "RepetitionTime": run.tr,
-        "MeanFramewiseDisplacement": run.mean_fd,
-        DOF: run.dof,
-        ACQUIRED: run.acquired,
-        KEPT: run.volumes.tolist(),
-    }
-    return regions | {name: value for name, value in known.items() if value is not None}
-
-
-def _write_covariance(case: Case, regions: tuple[str, ...]) -> None:
-    if not case.moments:
-        return
-    recording = case.recording
-    entities = {"ses": recording.session, "cond": recording.condition, "model": case.model}
-    path = layout.subject_file(layout.COVARIANCE, recording.subject, "covariance.tsv", **entities)
-    rows = zip(regions, case.moments.covariance.tolist(), strict=True)
-    write_table(path, ["region", *regions], ([name, *row] for name, row in rows))
-    write_json(
-        path.with_suffix(".json"),
-        {N_VOLUMES: case.moments.n_volumes, N_EFFECTIVE: case.moments.n_effective},
-    )
+        write_covariance(case, study.models[case.model].observed)

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from sem_core.study import layout, store, tidy
-from sem_core.study.keys import checksum
-from sem_core.study.plan import Job
+from sem_core.study.fingerprints import checksum
+from sem_core.study.load.study import Study
 from sem_core.study.records import Extraction
+from sem_core.study.results import layout
+from sem_core.study.runner import store, tidy
+from sem_core.study.runner.plan import Job
 from sem_core.study.sources.reader import Reader
-from sem_core.study.study import Study
 
 
 def run(study: Study, job: Job) -> list[Extraction]:

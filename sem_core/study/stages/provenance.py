@@ -1,17 +1,15 @@
 """Provenance: what ran on what, and what came of it."""
 
 import os
-import platform
-import re
 from datetime import UTC, datetime
-from importlib.metadata import requires, version
 from pathlib import Path
 
 import sem_core
-from sem_core.study import layout, store
-from sem_core.study.keys import checksum, code_key
-from sem_core.study.plan import Job, Plan
-from sem_core.study.study import Study
+from sem_core.study.fingerprints import checksum, versions
+from sem_core.study.load.study import Study
+from sem_core.study.results import layout
+from sem_core.study.runner import store
+from sem_core.study.runner.plan import Job, Plan
 from sem_core.study.verify import result_checksums
 from sem_core.tables.write import write_json
 
@@ -52,15 +50,3 @@ def run(study: Study, job: Job) -> None:
             "results": result_checksums(job.root),
         },
     )
-
-
-def versions() -> dict[str, str]:
-    """Of this program, with a fingerprint of its code; of Python; and of all that it requires."""
-    needed = (line for line in requires("fmri-sem") or () if "extra ==" not in line)
-    names = (re.split(r"[^\w-]", line)[0] for line in needed)
-    own = {
-        "fmri-sem": sem_core.__version__,
-        "code": code_key(),
-        "python": platform.python_version(),
-    }
-    return own | {name: version(name) for name in names}

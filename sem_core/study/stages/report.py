@@ -4,16 +4,16 @@ from pathlib import Path
 
 from sem_core.report.figures.gallery import draw_all
 from sem_core.report.page import render_page
-from sem_core.report.words import summary_text
-from sem_core.study import layout
-from sem_core.study.plan import Job
-from sem_core.study.reporting.gather import gather
-from sem_core.study.study import Study
+from sem_core.report.text.answers import summary_text
+from sem_core.study.load.study import Study
+from sem_core.study.report_content import report_content
+from sem_core.study.results import layout
+from sem_core.study.runner.plan import Job
 from sem_core.tables.files import replacing, write_text
 
 
 def run(study: Study, job: Job) -> None:
-    content = gather(study, job)
+    content = report_content(study, job)
     pictures = draw_all(content)
     for name, picture in pictures.items():
         for ending, data in picture.files.items():

@@ -1,1 +1,0 @@
-"""What is asked of a finished fit: residuals, robust errors and tests of nested models."""

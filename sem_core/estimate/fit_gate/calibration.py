@@ -1,0 +1,94 @@
+"""What SRMR and χ² would be under an acceptable model: draw covariances, and refit them.
+
+With no tolerance, acceptable means true, and the draws centre on the implied covariance Σ. With a
+tolerance they centre on Σ + c (S - Σ), where c <= 1 makes its SRMR equal to the tolerance. That
+population is wrong in the way that the subject's sample suggests, but only by just so much, and
+its best fit has the subject's own estimates (Yuan, Hayashi and Yanagihara 2007).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sem_core.arrays import Floats, correlation, outer
+from sem_core.estimate.discrepancy import Discrepancy
+from sem_core.estimate.engine import batch_size
+from sem_core.estimate.fit_gate.gate_indices import Misfit
+from sem_core.estimate.fit_gate.surrogates import SurrogateModel
+from sem_core.estimate.fit_indices import chisq_per_observation, srmr
+from sem_core.estimate.fit_result import Fit
+from sem_core.estimate.multistart import RUNAWAY, bounds
+from sem_core.estimate.optimiser import Effort, minimise
+from sem_core.estimate.scaling import rescale
+from sem_core.model.ram import ram_of
+
+_REFIT = Effort(gain=1e-6, steps=20, scoring_steps=6)
+"""Only the minimum's value is needed, and the start is close."""
+_ROUNDS = 6
+
+
+def acceptable_population(fit: Fit, tolerance: float) -> Floats:
+    """The covariance between the implied one and the sample's whose SRMR is the tolerance."""
+    residual, share = fit.sample - fit.implied, 0.0
+    for _ in range(_ROUNDS):  # SRMR is in the population's own deviations, which move a little
+        centre = fit.implied + share * residual
+        whole = float(srmr(centre, centre - residual))
+        share = 1.0 if whole <= tolerance else tolerance / whole
+    return fit.implied + share * residual
+
+
+def surrogate_misfit(
+    fit: Fit, subject: Misfit, surrogates: SurrogateModel, draws: int, seed: int
+) -> Misfit:
+    """Draw surrogate covariances, and refit each from the subject's own solution."""
+    ram, rng = ram_of(fit.model), np.random.default_rng([seed, 1])
+    size, batches = batch_size(ram, 1), []
+    for start in range(0, draws, size):
+        covariances = draw_covariances(surrogates, min(size, draws - start), rng)
+        if fit.options.standardize:  # as in the sample, only the correlations vary
+            deviations = np.linalg.norm(surrogates.mixing, axis=1)
+            covariances = correlation(covariances) * outer(deviations)
+        batches.append(_refit(fit, covariances))
+    sample, implied, statistic = map(np.concatenate, zip(*batches, strict=True))
+    with np.errstate(all="ignore"):
+        residual = srmr(sample, implied)
+    fitted = np.isfinite(residual + statistic)
+    return replace(
+        subject,
+        sample=sample[fitted],
+        implied=implied[fitted],
+        srmr=residual[fitted],
+        chisq=statistic[fitted] * subject.n,
+    )
+
+
+def _refit(fit: Fit, covariances: Floats) -> tuple[Floats, Floats, Floats]:
+    """The samples' correlations, the implied matrices on that scale, and χ² divided by N."""
+    ram, each = ram_of(fit.model), np.arange(len(covariances))
+    problem = rescale(ram, covariances)
+    discrepancy = Discrepancy(problem, fit.options.estimator)
+    ends = minimise(
+        discrepancy, problem.theta(fit.estimate), each, bounds(problem, RUNAWAY), _REFIT
+    )
+    with np.errstate(all="ignore"):
+        implied = ram.implied(problem.values(ends.theta, each))
+        statistic = chisq_per_observation(discrepancy, implied, ends.value)
+    return problem.sample, implied.covariance[:, : ram.n_observed, : ram.n_observed], statistic
+
+
+def draw_covariances(surrogates: SurrogateModel, draws: int, rng: np.random.Generator) -> Floats:
+    """Positive definite matrices whose mean is the covariance that the mixing gives.
+
+    This is Bartlett's decomposition of the Wishart distribution, with each pair of components
+    given its own variance in place of 1/N.
+    """
+    variance = surrogates.variance
+    p, below = len(variance), np.tril(variance, -1)
+    below /= (below.sum(axis=1, keepdims=True) / 0.95).clip(1)  # binds only if N is about p
+    own, left = variance.diagonal(), 1 - below.sum(axis=1)
+    factor = rng.standard_normal((draws, p, p)) * np.sqrt(below)
+    factor[:, range(p), range(p)] = np.sqrt(
+        rng.gamma(left / (2 * own), 2 * own, (draws, p)).clip(1e-8)
+    )
+    mixed = surrogates.mixing @ factor
+    return mixed @ mixed.mT

@@ -1,0 +1,124 @@
+"""How a true model's sample covariance would vary, given one subject's own series.
+
+Under the model, the regions are a mix of residuals that are independent at every lag. Giving each
+residual its own random Fourier phases keeps its spectrum and makes the model true. The covariance
+of two such surrogates has a variance that is known exactly: Bartlett's sum, over all lags, of the
+product of their autocorrelations. Written as a sum over lags it extends to censored volumes,
+several runs and regressed-out confounds, where there is no Fourier transform to take. Both the
+calibrated gate and the standard errors rest on it.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sem_core.arrays import Floats, Ints, inverse
+from sem_core.estimate.autocorrelation import Series, pair_variances
+from sem_core.estimate.fit_result import Fit
+from sem_core.model.ram import Ram, ram_of
+
+
+@dataclass(frozen=True)
+class SurrogateModel:
+    """The regions as ``mixing`` times independent components of unit variance."""
+
+    mixing: Floats
+    """Its product with its own transpose is the implied covariance."""
+    variance: Floats
+    """Of the sample covariance of each pair of components: 1/N for independent observations."""
+    method: str
+    components: tuple[Floats, ...] = ()
+    """Each run's volumes x components, if there are series."""
+
+
+def surrogate_model(fit: Fit, runs: tuple[Series, ...]) -> SurrogateModel:
+    """From the residuals; with latent variables from the regions; with no series from N alone."""
+    ram = ram_of(fit.model)
+    p = ram.n_observed
+    if not runs:
+        return SurrogateModel(
+            _root(fit.implied, 0.5), np.full((p, p), 1 / (fit.n - 1)), "independent"
+        )
+    if fit.model.latent:
+        unmix, groups, method = np.eye(p), [np.arange(p)], "regions"
+    else:
+        unmix, groups, method = (
+            np.eye(p) - ram.paths(fit.estimate[None])[0],
+            _districts(ram),
+            "residuals",
+        )
+    centred = [run.values - run.values.mean(axis=0) for run in runs]
+    if fit.options.standardize:
+        deviations = np.concatenate(centred).std(axis=0)
+        centred = [values / deviations for values in centred]
+    residuals = [values @ unmix.T for values in centred]
+    implied = unmix @ fit.implied @ unmix.T
+
+    separate, colour = np.zeros((p, p)), np.zeros((p, p))
+    for group in groups:
+        block = np.ix_(group, group)
+        own = [values[:, group] for values in residuals]
+        # Rotating all regions at once would fit noise, and make the gate pass too much.
+        separate[block], turn = _separate(own, runs, rotate=method == "residuals")
+        colour[block] = _root(implied[block], 0.5) @ turn
+    components = [values @ separate for values in residuals]
+    variance = pair_variances(components, runs)
+    return SurrogateModel(inverse(unmix) @ colour, variance, method, tuple(components))
+
+
+def recentred(
+    surrogates: SurrogateModel, runs: tuple[Series, ...], centre: Floats
+) -> SurrogateModel:
+    """The same for a population of covariance ``centre``, in which the model is not quite true.
+
+    Its residuals are then correlated. Symmetric roots take that correlation out of the components
+    and put it into the mixing, which changes each component as little as possible.
+    """
+    half = np.linalg.solve(surrogates.mixing, centre)
+    mixing = surrogates.mixing @ _root(np.linalg.solve(surrogates.mixing, half.T), 0.5)
+    if not runs:
+        return replace(surrogates, mixing=mixing)
+    stacked = np.concatenate(surrogates.components)
+    whiten = _root(stacked.T @ stacked, -0.5).T
+    components = [values @ whiten for values in surrogates.components]
+    return replace(surrogates, mixing=mixing, variance=pair_variances(components, runs))
+
+
+def _districts(ram: Ram) -> list[Ints]:
+    """The sets of variables whose residuals are joined by covariances."""
+    joined = (
+        ram.residuals(((ram.slot >= 0) | ram.exogenous | (ram.fixed != 0))[None].astype(float))[0]
+        > 0
+    )
+    joined |= np.eye(ram.size, dtype=bool)
+    for _ in range(ram.size.bit_length()):
+        joined |= joined @ joined
+    return [np.flatnonzero(members) for members in np.unique(joined, axis=0)]
+
+
+def _separate(
+    blocks: list[Floats], runs: tuple[Series, ...], rotate: bool
+) -> tuple[Floats, Floats]:
+    """Weights that turn correlated series into uncorrelated ones; to ``rotate``, at lag 1 too.
+
+    Also returns the rotation among them that follows the whitening.
+    """
+    stacked = np.concatenate(blocks)
+    whiten = _root(stacked.T @ stacked, -0.5).T
+    if not rotate:
+        return whiten, np.eye(len(whiten))
+    adjacent = np.flatnonzero(
+        np.concatenate([np.diff(run.volumes, append=-1) == 1 for run in runs])
+    )
+    lagged = whiten.T @ stacked[adjacent].T @ stacked[adjacent + 1] @ whiten
+    turn = np.linalg.eigh(lagged + lagged.T)[1]
+    turn *= np.sign(turn[np.abs(turn).argmax(axis=0), np.arange(len(turn))])
+    return whiten @ turn, turn
+
+
+def _root(covariance: Floats, power: float) -> Floats:
+    """A square root (0.5) or its inverse (-0.5), through the correlations to be free of units."""
+    scale = np.sqrt(covariance.diagonal())
+    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    root = (vectors * values.clip(1e-14) ** power) @ vectors.T
+    return scale[:, None] * root if power > 0 else root / scale

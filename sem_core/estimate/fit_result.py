@@ -1,0 +1,110 @@
+"""What the engine is asked for, and what it gives back for one subject."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from sem_core.arrays import Floats
+from sem_core.estimate.estimators import FitFunction
+from sem_core.estimate.fiml.missing_patterns import Patterns
+from sem_core.estimate.samples import Samples
+from sem_core.model.table import Model
+
+Likelihood = Literal["normal", "wishart"]
+StartMethod = Literal["starts", "annealing"]
+Information = Literal["expected", "observed"]
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """How to fit."""
+
+    estimator: FitFunction = "ml"
+    likelihood: Likelihood = "normal"
+    starts: int = 20
+    search: StartMethod = "starts"
+    information: Information = "expected"
+    """Which information gives the standard errors."""
+    standardize: bool = False
+    """Fit the correlations, and allow in the errors for the variances having been estimated."""
+
+    def sizes(self, n: Floats) -> Floats:
+        """The divisor of the covariance that is fitted, which also turns the minimum into χ²."""
+        return n if (self.estimator, self.likelihood) == ("ml", "normal") else n - 1
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something to know about a fit. With a ``reason``, it is a failed gate."""
+
+    text: str
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """How firmly the search and the data pin a solution down."""
+
+    start_chisq: Floats
+    """N times the minimum that each start reached; NaN where it did not converge."""
+    replications: int
+    """The starts that reached the reported solution's minimum, discarded twins aside."""
+    gradient: float
+    condition: float
+    spectral_radius: float
+    spread: Floats
+    """The range of each table row among equally good starts, in rescaled units."""
+    inflation: Floats
+    """Each table row's error, over what it would be if all other parameters were known."""
+    lowest_chisq: float = np.nan
+    """N times the lowest value that any start reached, even if that is no minimum."""
+    lower_minimum: Literal["", "unstable", "infinite"] = ""
+    """With feedback: what kind of solution fits better than the stable one reported, if any."""
+    lower_minimum_gain: float = np.nan
+    """How much lower its χ² is."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One subject's fit. Vectors follow the model's parameter table, in the user's units."""
+
+    model: Model
+    options: FitOptions
+    n: float
+    estimate: Floats
+    se: Floats
+    standardized: Floats
+    standardized_se: Floats
+    covariance: Floats
+    """Of the free parameters' estimates, in the order of ``Ram.first``."""
+    sample: Floats
+    """The covariance that was fitted: under the normal likelihood, with divisor N."""
+    implied: Floats
+    indices: dict[str, float]
+    evidence: Evidence
+    findings: tuple[Finding, ...]
+    mean: Floats | None = None
+    """The sample means, if the model has intercepts."""
+    implied_mean: Floats | None = None
+    group_n: tuple[float, ...] = ()
+    """With several groups, their sizes. Then moments hold the groups side by side."""
+    patterns: tuple[Patterns, ...] = ()
+    """Under FIML, each group's data. Then ``sample`` and ``mean`` are the saturated model's."""
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(found.reason for found in self.findings if found.reason))
+
+
+def samples_of(fits: Sequence[Fit]) -> Samples:
+    """The data behind several fits of one model."""
+    n = np.array([fit.group_n or [fit.n] for fit in fits])
+    return Samples(
+        np.array([fit.sample for fit in fits]),
+        n,
+        fits[0].options.sizes(n),
+        None if fits[0].mean is None else np.array([fit.mean for fit in fits]),
+        tuple(fit.patterns for fit in fits if fit.patterns),
+    )

@@ -1,0 +1,91 @@
+"""The sample's moments less the implied ones, on several scales."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from sem_core.arrays import Floats, inverse
+from sem_core.estimate.fiml.missing_patterns import Deviance
+from sem_core.estimate.fit_result import Fit, samples_of
+from sem_core.estimate.samples import side_by_side
+from sem_core.estimate.standard_errors.moment_weights import normal_weight
+from sem_core.model.ram import Ram, ram_of
+
+Scale = Literal["raw", "correlation", "normalized", "standardized"]
+MEAN = "(mean)"
+
+
+def residuals(fit: Fit, scale: Scale, influence: Sequence[Floats] = ()) -> pd.DataFrame:
+    """Variables x variables, and a column of means if the model has them; groups are stacked.
+
+    ``influence`` replaces the normal-theory covariance of the moments by a robust one.
+    """
+    ram = ram_of(fit.model)
+    gap = None if fit.mean is None or fit.implied_mean is None else fit.mean - fit.implied_mean
+    raw = _flatten(ram, fit.sample - fit.implied, gap)
+    deviations = np.sqrt(fit.sample.diagonal())
+    unit = _flatten(ram, np.outer(deviations, deviations), None if gap is None else deviations)
+    if scale in ("raw", "correlation"):
+        return _frame(ram, raw if scale == "raw" else raw / unit)
+
+    with np.errstate(all="ignore"):
+        units = np.outer(unit, unit)
+        if influence:
+            spread = side_by_side([rows.T @ rows / len(rows) ** 2 for rows in influence]) / units
+        else:
+            spread = inverse(_information(fit, ram, fit.sample, fit.mean) * units)
+            spread = _given_predictors(ram, spread)
+        variance = spread.diagonal()
+        if scale == "standardized":  # the fit absorbs part of each moment's sampling error
+            delta = ram.tie(ram.jacobian(ram.implied(fit.estimate[None]))[0])
+            weighted = _fit_weight(fit, ram) @ delta * unit[:, None]
+            delta = delta / unit[:, None]
+            left = np.eye(len(raw)) - delta @ inverse(delta.T @ weighted) @ weighted.T
+            variance = np.sum(left @ spread * left, axis=1)
+        # A moment that the model reproduces whatever the data has no residual to judge.
+        judged = variance > 1e-9 * spread.diagonal().max()
+        return _frame(ram, np.where(judged, raw / unit / np.sqrt(variance), 0 * np.abs(variance)))
+
+
+def _flatten(ram: Ram, matrix: Floats, means: Floats | None) -> Floats:
+    return ram.moments(matrix[ram.pairs][None], None if means is None else means[None])[0]
+
+
+def _given_predictors(ram: Ram, spread: Floats) -> Floats:
+    """The covariance of the moments among samples that share the fixed predictors' moments."""
+    cells = ram.residuals(ram.exogenous[None].astype(float))[0]
+    held = _flatten(ram, cells, cells.diagonal() if ram.has_means else None) > 0
+    return spread - spread[:, held] @ inverse(spread[held][:, held]) @ spread[held]
+
+
+def _information(fit: Fit, ram: Ram, sigma: Floats, mean: Floats | None) -> Floats:
+    """What the whole sample holds about its moments, if they are ``sigma`` and ``mean``."""
+    if fit.patterns and mean is not None:
+        groups = zip(fit.patterns, ram.blocks, strict=True)
+        each = [Deviance(own, mean[b], sigma[b, b]).curvature(True) / 2 for own, b in groups]
+    else:
+        each = [normal_weight(sigma[block, block], ram.has_means) for block in ram.blocks]
+    sizes = samples_of([fit]).sizes[0]
+    return side_by_side([size * own for size, own in zip(sizes, each, strict=True)])
+
+
+def _fit_weight(fit: Fit, ram: Ram) -> Floats:
+    if fit.options.estimator == "uls":
+        return np.eye(ram.n_moments)
+    if fit.options.estimator == "gls":
+        return _information(fit, ram, fit.sample, fit.mean)
+    return _information(fit, ram, fit.implied, fit.implied_mean)
+
+
+def _frame(ram: Ram, moments: Floats) -> pd.DataFrame:
+    names, groups = list(ram.model.observed), ram.model.groups
+    p, (i, j) = len(names), np.triu_indices(len(names))
+    frames = []
+    for own in np.split(moments, ram.n_groups):
+        table = np.empty((p, p + ram.has_means))
+        table[i, j] = table[j, i] = own[-len(i) :]
+        table[:, p:] = own[: -len(i)].reshape(p, -1)
+        frames.append(pd.DataFrame(table, names, names + [MEAN] * ram.has_means))
+    return pd.concat(frames, keys=groups) if groups else frames[0]

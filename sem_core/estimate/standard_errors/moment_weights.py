@@ -1,0 +1,16 @@
+"""Weight matrices over one group's moments: any means, then the covariance's upper triangle."""
+
+import numpy as np
+
+from sem_core.arrays import Floats, inverse, outer
+from sem_core.estimate.moments import moment_covariance
+
+
+def normal_weight(sigma: Floats, means: bool) -> Floats:
+    """The information that one normal observation holds about the moments."""
+    precision, p = inverse(sigma), len(sigma) * means
+    i, j = np.triu_indices(len(sigma))
+    weight = np.zeros((p + len(i),) * 2)
+    weight[:p, :p] = precision[:p, :p]
+    weight[p:, p:] = moment_covariance(precision[None])[0] * outer(np.where(i == j, 0.5, 1.0))
+    return weight

@@ -1,0 +1,218 @@
+"""The library's functions: check what the user passed, then call an estimator."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from sem_core.errors import InputError, listing
+from sem_core.estimate.engine import fit_covariances, fit_samples
+from sem_core.estimate.estimators import ESTIMATORS
+from sem_core.estimate.fit_result import Finding
+from sem_core.estimate.likelihood_ratio_test import likelihood_ratio_tests
+from sem_core.estimate.moments import require_varying
+from sem_core.estimate.polychoric.correlation_matrix import Correlations, describe, variables_of
+from sem_core.estimate.standard_errors.satorra_bentler import satorra_bentler
+from sem_core.library import frames
+from sem_core.library.arguments import choose, fit_options
+from sem_core.library.covariance_result import Result
+from sem_core.library.observations import Ordinal
+from sem_core.library.request import Covariance, Names, Request, prepare
+from sem_core.library.two_stage.system import TwoStageResult, f_tests, fit_two_stage
+from sem_core.model.syntax import parse_model
+
+Errors = Literal["expected", "observed", "robust"]
+
+
+def fit(
+    model_text: str,
+    data: pd.DataFrame | None = None,
+    *,
+    cov: Covariance | None = None,
+    mean: Any = None,
+    moments: pd.DataFrame | None = None,
+    n: float | Mapping[str, float] | None = None,
+    estimator: str = "ml",
+    likelihood: str = "normal",
+    errors: str | None = None,
+    intercepts: bool = False,
+    fixed_x: bool | Names = True,
+    group: str | None = None,
+    equal: Names = (),
+    unequal: Names = (),
+    ordered: frames.Ordered = (),
+    instruments: Names | Mapping[str, Names] | None = None,
+    starts: int = 20,
+    seed: int = 0,
+    search: str = "starts",
+) -> Result | Any:
+    """Fit a model, in arrows or lavaan syntax, and return a ``Result`` (or for 2SLS its like).
+
+    The sample is one of:
+        data: one row an observation, one named column a variable.
+        cov, n: a covariance with divisor N - 1 and named columns (one triangle is enough), and
+            perhaps ``mean``. For several groups, each is a dict by group.
+        moments, n: mean squares and products, including those of a constant named Intercept.
+        data, cov: ``cov`` is a function from a frame to its covariance, for the bootstrap.
+
+    estimator: ``ml``, ``gls``, ``uls``, ``fiml`` for missing values, ``2sls``, or
+        ``piecewise`` for declared families, means and groupings (``piecewise-ifm``: in two stages).
+    likelihood: ``normal`` gives lavaan's numbers, ``wishart`` those of Mx and R's sem.
+    errors: from the ``expected`` or ``observed`` information, or ``robust`` (Satorra-Bentler,
+        with a scaled χ²). The default is observed for FIML, robust for ordinal data, and
+        otherwise expected.
+    intercepts: model the means even if the text has no ``~ 1``.
+    fixed_x: hold lavaan's predictors at their sample moments, or none, or the named variables.
+    group: the column that tells groups apart. They share labelled parameters and the kinds in
+        ``equal`` (such as ``loadings``), other than the parameters written in ``unequal``.
+    ordered: the ordinal columns, or a dict of each one's categories from lowest to highest.
+        pandas' ordered categoricals need no mention.
+    instruments: for 2SLS, terms such as ``"G + log(T)"``, or a dict of them by outcome.
+    starts, seed, search: how many starts to try; with ``annealing`` each is an annealing run.
+
+    Raises ``InputError`` for bad input. A fit that fails a gate is returned as ``invalid``.
+    """
+    return answer(Request(**locals()))
+
+
+def answer(request: Request) -> Any:
+    """``fit`` for a request, by the estimator that it names."""
+    _require_text(request.model_text)
+    if not isinstance(request.estimator, str) or request.estimator not in ESTIMATORS:
+        fix = f"Choose from: {listing(ESTIMATORS)}."
+        raise InputError(f"unknown estimator '{request.estimator}'", fix=fix)
+    return _ENGINES[ESTIMATORS[request.estimator].engine](request)
+
+
+def _fit_moments(request: Request) -> Result:
+    """Every estimator that minimises a discrepancy."""
+    fiml = ESTIMATORS[request.estimator].takes_missing_values
+    request.refuse(f"the estimator {request.estimator}", "instruments", *["likelihood"] * fiml)
+    function = ESTIMATORS[request.estimator].function
+    options = fit_options(
+        function, request.likelihood, request.starts, request.seed, request.search
+    )
+    prepared = prepare(request, options)
+
+    ordinal = isinstance(prepared.data, Ordinal)
+    errors = request.errors or ("observed" if fiml else "robust" if ordinal else "expected")
+    choose("errors", errors, Errors)
+    if errors == "robust" and function != "ml":
+        raise InputError("robust errors need the estimator ml")
+    influence = prepared.data.influence() if prepared.data and errors == "robust" else []
+    if errors == "observed":
+        options = replace(options, information="observed")
+
+    (found,) = fit_samples(prepared.model, prepared.sample, [request.seed], options)
+    notes = list(prepared.notes)
+    if influence:
+        found = satorra_bentler(found, influence)
+    if ordinal:  # the likelihood of correlations that were never observed compares nothing
+        absent = ("logl", "unrestricted.logl", "aic", "bic")
+        found = replace(found, indices={k: v for k, v in found.indices.items() if k not in absent})
+        notes.append(
+            "Only robust errors and the scaled χ² hold for them; the plain χ² is too large."
+        )
+    found = replace(found, findings=(*found.findings, *map(Finding, notes)))
+    return Result(found, prepared.data)
+
+
+def _fit_piecewise(request: Request) -> Any:
+    from sem_core.library.piecewise_fit import fit_piecewise  # it builds on this package
+
+    what = f"the estimator {request.estimator}"
+    unused = "cov mean moments n likelihood errors group equal unequal ordered instruments search"
+    request.refuse(what, *unused.split(), *["fixed_x"] * (request.fixed_x is not False))
+    return fit_piecewise(
+        request.model_text,
+        request.data,
+        method="ifm" if request.estimator == "piecewise-ifm" else "ml",
+        starts=request.starts,
+        seed=request.seed,
+        fixed_x=bool(request.fixed_x),
+        origin=request.origin,
+    )
+
+
+_ENGINES = {"moments": _fit_moments, "two_stage": fit_two_stage, "piecewise": _fit_piecewise}
+
+
+def fit_many(
+    model_text: str,
+    covs: ArrayLike,
+    names: Sequence[str],
+    n: ArrayLike,
+    *,
+    estimator: str = "ml",
+    likelihood: str = "normal",
+    starts: int = 20,
+    seed: int = 0,
+    search: str = "starts",
+) -> list[Result]:
+    """Fit one model to subjects x p x p covariances, whose variables are ``names``.
+
+    In a list of frames, each is read by its own labels.
+
+    ``n`` is one number, or one a subject. The other arguments are those of ``fit``, and each
+    result is exactly what ``fit`` gives for that subject alone.
+    """
+    options = fit_options(estimator, likelihood, starts, seed, search)
+    _require_text(model_text)
+    model, stack, labels = (
+        parse_model(model_text),
+        frames.numbers(covs, "covs"),
+        frames.labels(names),
+    )
+    if stack.shape[1:] != (len(labels), len(labels)):
+        expected = f"subjects x {len(labels)} x {len(labels)}, to match the names"
+        raise InputError(f"its shape is {stack.shape}, but should be {expected}", "covs")
+    order = frames.positions(model, labels, "names")
+    given = covs if isinstance(covs, list | tuple) else stack
+    checked = [
+        frames.covariance_of(one, model, f"covs[{i}]")
+        if isinstance(one, pd.DataFrame) and not isinstance(one.columns, pd.RangeIndex)
+        else frames.covariance(stack[i], order, model, f"covs[{i}]")
+        for i, one in enumerate(given)
+    ]
+    sizes = frames.sample_sizes(n, len(stack))
+    fits = fit_covariances(model, np.array(checked), sizes, [seed] * len(stack), options)
+    return [Result(one) for one in fits]
+
+
+def compare(*results: Result | TwoStageResult) -> pd.DataFrame:
+    """Test nested models of the same data: by the likelihood ratio, or for 2SLS by F.
+
+    Models are numbered from 1 in the order given. Those that are not nested are refused.
+    """
+    fits = [result._fit for result in results if isinstance(result, Result)]
+    systems = [result for result in results if isinstance(result, TwoStageResult)]
+    if len(fits) == len(results) > 1:
+        return likelihood_ratio_tests(fits)
+    if len(systems) == len(results) == 2:
+        return f_tests(*systems)
+    raise InputError("compare takes two or more results of fit, or two results of 2SLS")
+
+
+def correlations(
+    data: pd.DataFrame, ordered: frames.Ordered = (), method: str = "two-step"
+) -> Correlations:
+    """Polychoric, polyserial and Pearson correlations of all columns, with errors and tests.
+
+    ``ordered`` is as in ``fit``. The ``two-step`` method takes thresholds from each variable
+    alone; ``ml`` estimates them together with each correlation.
+    """
+    choose("method", method, Literal["two-step", "ml"])
+    names = frames.column_names(data, "the data")
+    if len(names) < 2 or len(data) < 3:
+        raise InputError("correlations need at least 2 columns and 3 rows")
+    values, levels = frames.coded(data, names, ordered)
+    require_varying(values, names)
+    return describe(variables_of(values, levels), names, joint=method == "ml")
+
+
+def _require_text(model_text: object) -> None:
+    if not isinstance(model_text, str):
+        raise InputError("the model must be text", fix="For a file, pass path.read_text().")

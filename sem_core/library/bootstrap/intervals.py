@@ -1,0 +1,144 @@
+"""Errors, bias and confidence intervals from a fit's replicates (Davison and Hinkley 1997)."""
+
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sem_core.arrays import Floats
+from sem_core.errors import InputError
+from sem_core.estimate.fit_result import Fit
+from sem_core.library.arguments import choose, whole_number
+from sem_core.library.bootstrap.replicates import (
+    FAILURES,
+    Replicates,
+    bootstrap_draws,
+    jackknife_draws,
+    refit,
+)
+from sem_core.library.observations import Observations
+
+Interval = Literal["percentile", "normal", "bca"]
+MAX_REPLICATES = 1_000_000
+
+
+class Bootstrap:
+    """The replicates of one fit. Made by ``Result.bootstrap``."""
+
+    def __init__(
+        self,
+        fit: Fit,
+        data: Observations,
+        parameters: pd.DataFrame,
+        count: int,
+        block: int,
+        seed: int,
+        progress: bool,
+    ) -> None:
+        whole_number("replicates", count, 2, MAX_REPLICATES)
+        whole_number("block", block, 1, min(map(len, data.members)) // 2)
+        whole_number("seed", seed, 0)
+        if not np.isfinite(fit.covariance).all():
+            raise InputError(f"a fit that is {', '.join(fit.reasons)} cannot be bootstrapped")
+        self._fit, self._data, self._parameters, self._block = fit, data, parameters, block
+        batches = refit(fit, data, bootstrap_draws(data.members, count, block, seed))
+        self._found = _gather(_with_progress(batches, count) if progress else batches)
+
+    @property
+    def outcomes(self) -> dict[str, int]:
+        """How many replicates ended in each way. Inadmissible and unstable ones are kept."""
+        return dict(Counter(map(str, self._found.outcomes)).most_common())
+
+    @property
+    def failed(self) -> int:
+        """The replicates that gave no estimates, and so enter no error or interval."""
+        return sum(self.outcomes.get(outcome, 0) for outcome in FAILURES)
+
+    def replicates(self, standardized: bool = False) -> Floats:
+        """Replicates x the rows of ``Result.parameters``; NaN for one that failed."""
+        return self._found.values[:, int(standardized)].copy()
+
+    def intervals(
+        self, kind: Interval = "percentile", level: float = 0.95, standardized: bool = False
+    ) -> pd.DataFrame:
+        """Each parameter's ``estimate``, ``bias``, ``se``, ``ci_low`` and ``ci_high``.
+
+        ``kind`` is ``percentile``, ``normal`` (about the estimate less its bias) or ``bca``.
+        ``replicates`` counts the values behind each row.
+        """
+        choose("interval", kind, Interval)
+        if not isinstance(level, Real) or isinstance(level, Integral) or not 0 < level < 1:
+            raise InputError(f"level must lie between 0 and 1, not {level!r}")
+        estimates = self._parameters["standardized" if standardized else "estimate"].to_numpy()
+        z = special.ndtri((1 + level) / 2) * np.array([-1, 1])
+        rows = []
+        for index, draws in enumerate(self.replicates(standardized).T):
+            estimate, draws = estimates[index], draws[np.isfinite(draws)]
+            if len(draws) < 2 or not np.isfinite(estimate):
+                rows.append([estimate, np.nan, np.nan, np.nan, np.nan, len(draws)])
+            elif np.ptp(draws) <= 1e-12 * abs(estimate):
+                rows.append([estimate, 0, 0, estimate, estimate, len(draws)])
+            else:
+                bias, se = draws.mean() - estimate, draws.std(ddof=1)
+                if kind == "normal":
+                    limits = estimate - bias + z * se
+                elif kind == "percentile":
+                    limits = _quantiles(draws, z)
+                else:
+                    left_out = self._jackknife[:, int(standardized), index]
+                    limits = _quantiles(draws, _corrected(z, estimate, draws, left_out))
+                rows.append([estimate, bias, se, *limits, len(draws)])
+        columns = ["estimate", "bias", "se", "ci_low", "ci_high", "replicates"]
+        names = self._parameters.filter(["lhs", "op", "rhs", "group", "label"])
+        return names.join(pd.DataFrame(rows, columns=columns))
+
+    def __repr__(self) -> str:
+        outcomes = ", ".join(f"{number} {outcome}" for outcome, number in self.outcomes.items())
+        return f"<Bootstrap of {len(self._found.outcomes)} replicates: {outcomes}>"
+
+    @cached_property
+    def _jackknife(self) -> Floats:
+        draws = jackknife_draws(self._data.members, self._block)
+        return _gather(refit(self._fit, self._data, draws)).values
+
+
+def _quantiles(draws: Floats, z: Floats) -> Floats:
+    """The (R + 1) p-th of R ordered values; NaN where there are too few to reach that far."""
+    places = special.ndtr(z) * (len(draws) + 1)
+    order = np.arange(1, len(draws) + 1)
+    return np.interp(places.round(9), order, np.sort(draws), left=np.nan, right=np.nan)
+
+
+def _corrected(z: Floats, estimate: float, draws: Floats, left_out: Floats) -> Floats:
+    """Efron's (1987) bias-corrected and accelerated deviates."""
+    left_out = left_out[np.isfinite(left_out)]
+    with np.errstate(all="ignore"):
+        pull = left_out.sum() / len(left_out) - left_out
+        acceleration = np.sum(pull**3) / (6 * np.sum(pull**2) ** 1.5)
+        bias = special.ndtri(np.mean(draws < estimate))
+        return bias + (bias + z) / (1 - acceleration * (bias + z))
+
+
+def _gather(batches: Iterable[Replicates]) -> Replicates:
+    values, outcomes = zip(*((batch.values, batch.outcomes) for batch in batches), strict=True)
+    return Replicates(np.concatenate(values), np.concatenate(outcomes))
+
+
+def _with_progress(batches: Iterable[Replicates], count: int) -> Iterable[Replicates]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    if not console.is_terminal and not console.is_jupyter:
+        yield from batches
+        return
+    with Progress(console=console, transient=True) as bar:
+        task = bar.add_task("Bootstrap", total=count)
+        for batch in batches:
+            yield batch
+            bar.advance(task, len(batch.outcomes))

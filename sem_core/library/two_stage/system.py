@@ -1,0 +1,276 @@
+"""Every equation of a model by two-stage least squares, as one result."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sem_core.errors import InputError, count, listing, suggest
+from sem_core.estimate.moments import require_varying
+from sem_core.estimate.stability import spectral_radius
+from sem_core.library import frames
+from sem_core.library.path_diagram import Diagram, diagram_of
+from sem_core.library.request import Request, as_list
+from sem_core.library.summary import Summary, parameter_table
+from sem_core.library.two_stage.equation import (
+    INTERCEPT,
+    Equation,
+    EquationDesign,
+    wald_test,
+)
+from sem_core.library.two_stage.formulas import (
+    columns_behind,
+    evaluate,
+    parse_formulas,
+    parse_terms,
+)
+from sem_core.model.ram import ram_of
+from sem_core.model.structure import with_intercepts
+from sem_core.model.table import Model, Parameter
+
+_WEAK = 10.0
+"""Staiger and Stock's (1997) rule of thumb for the first-stage F."""
+_TESTS = {
+    "weak_instruments": "first-stage F",
+    "cragg_donald": "Cragg-Donald F",
+    "wu_hausman": "Wu-Hausman F",
+    "sargan": "Sargan's chi-square",
+}
+_UNUSED = (
+    "cov",
+    "mean",
+    "moments",
+    "n",
+    "likelihood",
+    "errors",
+    "fixed_x",
+    "group",
+    "equal",
+    "unequal",
+    "ordered",
+    "starts",
+    "search",
+)
+
+
+class TwoStageResult:
+    """A model fitted an equation at a time. ``equations`` holds each by its outcome."""
+
+    def __init__(self, model: Model, equations: dict[str, Equation], given: int) -> None:
+        self._model, self.equations, self._given = model, equations, given
+        self._rows = [
+            row
+            for name in equations
+            for row in sorted(model.parameters, key=lambda row: not row.is_intercept)
+            if row.target == name and row.op != "~~"
+        ]
+
+    @property
+    def status(self) -> str:
+        """``ok``, or ``invalid`` if the estimates should not be interpreted."""
+        return "invalid" if self.reasons else "ok"
+
+    @property
+    def reasons(self) -> list[str]:
+        return ["unstable"] * (self._radius() >= 1)
+
+    @property
+    def notes(self) -> list[str]:
+        """Rows left out, weak or doubtful instruments, and the cause of a failed gate."""
+        notes = [f"Feedback would grow without end (spectral radius {self._radius():.3g})."]
+        each = (note for name in self.equations for note in self._remarks(name))
+        return [*notes[: len(self.reasons)], *each]
+
+    @property
+    def indices(self) -> dict[str, float]:
+        """2SLS has no test of the whole model; each equation has its ``diagnostics``."""
+        used = max(len(own._design.rows) for own in self.equations.values())
+        return {"npar": sum(row.free for row in self._rows), "ntotal": used}
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        """The columns of any result. Here ``z`` follows Student's t on the equation's ``df``."""
+        estimate, se, df, unit = np.array([self._numbers(row) for row in self._rows]).T
+        t = estimate / np.where(se > 0, se, np.nan)
+        names = {n: [getattr(row, n) for row in self._rows] for n in ("lhs", "op", "rhs", "label")}
+        numbers = {"estimate": estimate, "se": se, "z": t, "pvalue": 2 * special.stdtr(df, -abs(t))}
+        return pd.DataFrame(names | numbers | {"standardized": estimate * unit}, copy=False)
+
+    def diagram(self, path: str | Path | None = None, *, standardized: bool = True) -> Diagram:
+        """The path diagram with its estimates, saved too if ``path`` ends in .svg or .dot."""
+        scaled = self._by_row("standardized")
+        values = scaled if standardized else self._by_row("estimate")
+        return diagram_of(self._model, values, scaled, self.reasons, path)
+
+    def summary(self) -> str:
+        """The verdict, each equation's diagnostics and the parameters, as text to print."""
+        return self._summary().text()
+
+    def __repr__(self) -> str:
+        return f"<TwoStageResult {self.status}: {count(len(self.equations), 'equation')}>"
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _numbers(self, row: Parameter) -> list[float]:
+        """The estimate, its error and df, and what standardises it."""
+        own = self.equations[row.target]
+        deviations = own._design.deviations
+        unit = (deviations[row.rhs] if row.is_path else 1) / deviations[row.lhs]
+        if row.fixed is not None:
+            return [row.fixed, np.nan, own.df, unit]
+        at = own._design.terms.index(row.rhs or INTERCEPT)
+        return [own._estimates[at], own._covariance[at, at] ** 0.5, own.df, unit]
+
+    def _by_row(self, column: str) -> np.ndarray:
+        known = dict(zip(self._rows, self.parameters[column], strict=True))
+        return np.array([known.get(row, np.nan) for row in self._model.parameters])
+
+    def _radius(self) -> float:
+        values = np.nan_to_num(self._by_row("estimate"))[None]
+        return float(spectral_radius(ram_of(self._model), values)[0])
+
+    def _remarks(self, name: str) -> Iterator[str]:
+        own = self.equations[name]
+        if lost := self._given - len(own.fitted):
+            yield f"{name}: left out {count(lost, 'row')} with a missing value."
+        tests = own.diagnostics
+        first_stage = tests[tests["test"].isin(["weak_instruments", "cragg_donald"])]
+        if first_stage.empty:
+            yield f"{name}: every predictor is an instrument, so this is ordinary least squares."
+        elif (least := first_stage["statistic"].min()) < _WEAK:
+            yield f"{name}: weak instruments (F = {least:.3g}) bias the estimates and their errors."
+        for pvalue in tests.query("test == 'sargan' and pvalue < 0.05")["pvalue"]:
+            yield f"{name}: Sargan's test (p = {pvalue:.2g}) says that an instrument is not valid."
+
+    def _summary(self) -> Summary:
+        facts = ["Two-stage least squares"]
+        for name, own in self.equations.items():
+            facts += [
+                f"{name}: N = {len(own.fitted)}; residual standard error {own.sigma:.5g} "
+                f"on {own.df} df",
+                f"  instruments: {', '.join(own.instruments)}",
+            ]
+            for test, term, statistic, df1, df2, p in own.diagnostics.itertuples(index=False):
+                df = f"{df1}" if np.isnan(df2) else f"{df1} and {df2:.0f}"
+                named = _TESTS[test] + f" for {term}" * bool(term)
+                facts.append(f"  {named}: {statistic:.4g} on {df} df" + f", p = {p:.3g}" * (p >= 0))
+        names = [f"{row.lhs} ~ {row.rhs or 1}" for row in self._rows]
+        remarks = ["" if row.free else "fixed" for row in self._rows]
+        table = parameter_table(self.parameters, names, remarks, "t")
+        return Summary(self.reasons, self.notes, facts, table)
+
+
+def fit_two_stage(request: Request) -> TwoStageResult:
+    """Fit each outcome's equation, with the given instruments or the exogenous variables."""
+    request.refuse("2SLS", *_UNUSED)
+    available, data = frames.column_names(request.data, "the data"), request.data
+    assert data is not None
+    model = with_intercepts(parse_formulas(request.model_text, request.origin))
+    _require_equations(model, available)
+    outcomes = list(dict.fromkeys(row.target for row in model.paths))
+    given = request.instruments
+    if not isinstance(given, Mapping):
+        given = {} if given is None else dict.fromkeys(outcomes, given)
+    for name in given.keys() - outcomes:
+        raise InputError(f"'{name}' has no equation", "instruments", suggest(str(name), outcomes))
+
+    equations = {}
+    for name in outcomes:
+        if name in given:
+            texts = as_list(given[name])
+            terms = [text for text in texts if text in available]
+            terms += parse_terms([text for text in texts if text not in terms], "instruments")
+        else:
+            terms = _exogenous(model, name, available)
+        for term in terms:
+            columns_behind(term, available, "instruments")
+        if name in terms:
+            raise InputError(f"'{name}' cannot be an instrument in its own equation", "instruments")
+        equations[name] = Equation(_design(model, name, terms, data))
+    return TwoStageResult(model, equations, len(data))
+
+
+def f_tests(first: TwoStageResult, second: TwoStageResult) -> pd.DataFrame:
+    """For each equation that differs, the Wald F of the restrictions that one model adds."""
+    if first.equations.keys() != second.equations.keys():
+        raise InputError("the two models must have the same outcomes")
+    rows = []
+    for name in first.equations:
+        free, restricted = sorted((r.equations[name] for r in (first, second)), key=lambda e: e.df)
+        if not np.array_equal(free._design.outcome, restricted._design.outcome):
+            raise InputError(f"the equations of {name} were not fitted to the same rows")
+        if (test := wald_test(free, restricted)) is None:
+            raise InputError(f"the equations of {name} are not nested")
+        if test[1]:
+            rows.append([name, *test, free.df, special.fdtrc(test[1], free.df, test[0])])
+    if not rows:
+        raise InputError("neither model restricts the other")
+    return pd.DataFrame(rows, columns=["outcome", "f", "df1", "df2", "pvalue"]).set_index("outcome")
+
+
+def _require_equations(model: Model, available: list[str]) -> None:
+    def refuse(row: Parameter | None, cause: str, fix: str = "Use the estimator ml.") -> None:
+        raise InputError(cause, f"{model.origin}, line {row.line}" if row else model.origin, fix)
+
+    if model.latent or model.definitions or not model.paths:
+        refuse(None, "2SLS takes paths among observed variables, and no latent variables or :=")
+    uses = Counter(row.label for row in model.parameters if row.label and row.free)
+    for row in model.parameters:
+        for term in (row.source, row.target):
+            columns_behind(term, available, f"{model.origin}, line {row.line}")
+        if uses[row.label] > 1 or (row.op == "~~" and row.fixed):
+            refuse(row, f"2SLS cannot hold '{row.name}' to its constraint")
+        if row.label in available and model.spelling == "lavaan":
+            fix = f"For a product write I({row.label}*{row.rhs}); else choose another label."
+            refuse(row, f"the label '{row.label}' is also a variable", fix)
+
+
+def _exogenous(model: Model, outcome: str, available: list[str]) -> list[str]:
+    """The terms that owe nothing to any outcome, or to a variable that covaries with this one."""
+    tainted = {row.target for row in model.paths}
+    for row in model.parameters:
+        if row.op == "~~" and row.fixed != 0 and outcome in (row.lhs, row.rhs):
+            tainted |= {row.lhs, row.rhs}
+    behind = {term: set(columns_behind(term, available, model.origin)) for term in model.observed}
+    columns = set().union(*(behind[term] for term in tainted))
+    return [term for term in model.observed if not behind[term] & columns]
+
+
+def _design(
+    model: Model, outcome: str, instruments: list[str], data: pd.DataFrame
+) -> EquationDesign:
+    rows = [row for row in model.parameters if row.target == outcome and row.op != "~~"]
+    terms = {row.rhs or INTERCEPT: row for row in sorted(rows, key=lambda row: row.is_path)}
+    free = [term for term, row in terms.items() if row.free]
+    if not free:
+        raise InputError(f"the equation of {outcome} has no free coefficient: {listing(terms)}")
+    used = [outcome, *(row.rhs for row in rows if row.is_path), *instruments]
+    found = evaluate(used, data, model.origin)
+    complete = ~np.isnan([found[term] for term in used]).any(axis=0)
+    columns = {term: found[term][complete] for term in used} | {INTERCEPT: np.ones(complete.sum())}
+    if complete.sum() < 2:
+        cause = f"the equation of {outcome} has {count(int(complete.sum()), 'complete row')}"
+        raise InputError(cause, code="too_little_data")
+    require_varying(columns[outcome][:, None], [outcome])
+    x, z, every = (
+        np.array([columns[term] for term in own]).T
+        for own in (free, [INTERCEPT, *instruments], terms)
+    )
+    return EquationDesign(
+        outcome,
+        data.index[complete],
+        columns[outcome],
+        every @ [row.fixed or 0.0 for row in terms.values()],
+        free,
+        x,
+        [INTERCEPT, *instruments],
+        z,
+        dict(
+            zip([outcome, *terms], np.c_[columns[outcome], every].std(axis=0, ddof=1), strict=True)
+        ),
+    )

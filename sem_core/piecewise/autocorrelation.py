@@ -1,0 +1,43 @@
+"""What autocorrelated rows are worth to each estimate.
+
+The score of a path, an edge or a claim is a sum of products of two series, so its variance grows
+by Bartlett's factor for that pair.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sem_core.arrays import Floats
+from sem_core.estimate.autocorrelation import effective_df
+from sem_core.piecewise.joint import Joint
+from sem_core.piecewise.quantities import Quantity
+from sem_core.piecewise.sample import Sample
+
+
+def leftover(series: Floats, others: Floats) -> Floats:
+    """What a constant and the rows of ``others`` leave unexplained."""
+    basis, series = (others - others.mean(axis=1, keepdims=True)).T, series - series.mean()
+    basis = basis[:, basis.std(axis=0) > 1e-9 * np.abs(others).max(axis=1)]
+    basis = basis / basis.std(axis=0)
+    return series - basis @ np.linalg.lstsq(basis, series)[0]
+
+
+def row_worths(joint: Joint, theta: Floats, found: Sequence[Quantity], sample: Sample) -> Floats:
+    """For each quantity, the share of an independent observation that one row is worth."""
+    worths = np.full(len(found), sample.worth)
+    if not sample.effective or not np.isfinite(pulls := joint.rows(theta)[1]).all():
+        return worths
+    for k, quantity in enumerate(found):
+        j = joint.names.index(quantity.lhs)
+        parents = joint.margins[j].variable.parents
+        if quantity.op == "~":
+            rest = sample.columns(tuple(name for name in parents if name != quantity.rhs))
+            pair = pulls[j], leftover(sample.values[quantity.rhs], rest)
+        elif quantity.op == "~~" and quantity.lhs != quantity.rhs:
+            i = joint.names.index(quantity.rhs)
+            pair = pulls[j], leftover(pulls[i], pulls[j][None])
+        else:
+            continue
+        worths[k] = effective_df(sample.effective(*pair), len(parents)) / len(sample)
+    return worths

@@ -1,0 +1,97 @@
+"""What the piecewise engine is asked for, and what it gives back."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sem_core.arrays import Floats
+from sem_core.estimate.fit_result import Evidence, Finding
+from sem_core.model.table import Model
+
+Method = Literal["ml", "ifm"]
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to fit. ``ifm`` is inference from margins, with errors from ``bootstrap`` resamples."""
+
+    method: Method = "ml"
+    starts: int = 20
+    bootstrap: int = 200
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One row of the table of parameters."""
+
+    lhs: str
+    op: str
+    rhs: str
+    meaning: str
+    estimate: float
+    se: float
+    standardized: float
+    standardized_se: float
+    spread: float
+    """The range of the standardised value among equally good starts."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A margin or a copula that was tried."""
+
+    variables: tuple[str, ...]
+    name: str
+    npar: int
+    logl: float
+    aic: float
+    chosen: bool
+    failure: str
+
+
+@dataclass(frozen=True)
+class District:
+    """Variables whose errors depend on each other, fitted given their external parents."""
+
+    variables: tuple[str, ...]
+    parents: tuple[str, ...]
+    margins: tuple[str, ...]
+    copula: str
+    method: str
+    """``ml``, ``ifm``, or ``given`` for lavaan's predictors, which the likelihood leaves out."""
+    npar: int
+    logl: float
+    estimates: tuple[Estimate, ...]
+    covariance: Floats
+    """Of ``estimates``."""
+    candidates: tuple[Candidate, ...]
+    findings: tuple[Finding, ...]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """``response`` is independent of ``other``, given some variables. NaN if it was not tested."""
+
+    response: str
+    other: str
+    given: tuple[str, ...]
+    n: float
+    """The effective number of observations behind the test."""
+    z: float
+    """The normal deviate of the p-value, signed as the association is."""
+    log_p: float
+
+
+@dataclass(frozen=True)
+class PiecewiseFit:
+    model: Model
+    districts: tuple[District, ...]
+    claims: tuple[Claim, ...]
+    indices: dict[str, float]
+    evidence: Evidence
+    findings: tuple[Finding, ...]
+    table: tuple[Estimate, ...]
+    """A row for each of the model's parameters, in order, and then the margins' other ones."""
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(found.reason for found in self.findings if found.reason))

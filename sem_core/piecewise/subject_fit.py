@@ -1,0 +1,148 @@
+"""Piecewise fits of one subject's time series, in the form that a study's later stages read."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from sem_core.arrays import Floats
+from sem_core.estimate.autocorrelation import Series, pair_variances
+from sem_core.estimate.fit_gate.gate import GateOptions, Verdict, failure
+from sem_core.estimate.fit_indices import rmsea
+from sem_core.estimate.fit_result import Finding, Fit, FitOptions
+from sem_core.model.table import Parameter
+from sem_core.piecewise.engine import fit_sample
+from sem_core.piecewise.families import FAMILIES
+from sem_core.piecewise.fit_result import Options, PiecewiseFit
+from sem_core.piecewise.sample import Sample
+from sem_core.piecewise.specification import Specification
+
+
+@dataclass(frozen=True)
+class SeriesFit(Fit):
+    """It implies no covariance matrix, and products of its paths need not be effects."""
+
+    null_weights: tuple[float, ...] = ()
+    """Under a true model, χ² is about this weighted sum of squared normal deviates."""
+
+
+def fit_series(
+    specification: Specification,
+    runs: tuple[Series, ...],
+    n: float,
+    options: Options,
+    seed: int,
+    autocorrelated: bool = True,
+) -> SeriesFit:
+    """The likelihood and χ² are scaled to the sample size ``n``.
+
+    If ``autocorrelated``, each claim and each path's error has an effective size of its own.
+    """
+    names, ends = specification.model.observed, np.cumsum([len(run.values) for run in runs])
+    volumes = np.concatenate([run.volumes for run in runs])
+    values = np.concatenate([run.values for run in runs])
+    levelled = [_unbounded(specification, name) for name in names]
+    if len(runs) > 1:
+        level = values.mean(axis=0)
+        for block in np.split(values, ends[:-1]):
+            block += (level - block.mean(axis=0)) * levelled
+
+    def effective(first: Floats, second: Floats) -> float:
+        blocks = np.split(np.column_stack([first, second]), ends[:-1])
+        return float(1 / pair_variances([b - b.mean(axis=0) for b in blocks], runs)[0, 1])
+
+    def place(row: int) -> str:
+        run = f" of run {np.searchsorted(ends, row, 'right') + 1}" * (len(runs) > 1)
+        return f"volume {volumes[row] + 1}{run}"
+
+    columns = dict(zip(names, values.T.copy(), strict=True))
+    sample = Sample(columns, {}, place, n, effective if autocorrelated else None)
+    found = fit_sample(specification, sample, options, seed)
+    table = found.table[: len(found.model.parameters)]
+    estimate, se, standardized, standardized_se = np.transpose(
+        [(row.estimate, row.se, row.standardized, row.standardized_se) for row in table]
+    )
+    findings = [*found.findings, *_remarks(found)]
+    if len(runs) > 1 and not all(levelled):
+        text = "Runs are pooled as they are for regions with a bounded family, without centring."
+        findings.append(Finding(text))
+    return SeriesFit(
+        model=found.model,
+        options=FitOptions(starts=options.starts),
+        n=n,
+        estimate=estimate,
+        se=se,
+        standardized=standardized,
+        standardized_se=standardized_se,
+        covariance=_covariance(found),
+        sample=np.cov(values.T, bias=True),
+        implied=np.full((len(names), len(names)), np.nan),
+        indices={name: float(value) for name, value in found.indices.items()},
+        evidence=found.evidence,
+        findings=tuple(findings),
+        null_weights=_null_weights(found, n),
+    )
+
+
+def gate_series(fit: SeriesFit, options: GateOptions) -> Verdict:
+    """Hold a valid fit to a cut-off for RMSEA; without a likelihood ratio, to Fisher's C."""
+    index, weights = fit.indices, np.array(fit.null_weights)
+    if index["df"] == 0:
+        return Verdict()
+    if np.isnan(index["chisq"]):
+        p = index["fisher.pvalue"]
+        if np.isnan(p):
+            return Verdict(failures=(Finding("Neither test of fit could be made.", "untested"),))
+        rejected = Finding(f"Fisher's C has p = {p:.3g}, below {options.rate:g}.", "m_separation")
+        failures = (rejected,) if p < options.rate else ()
+        return Verdict(failures=failures, p=p, false_rejection=options.rate, calibration="claims")
+
+    # Satterthwaite: the multiple of a χ² that has the weighted sum's mean and variance.
+    scale = weights @ weights / weights.sum()
+    df = weights.sum() / scale
+    if options.fixed:
+        cutoff = options.fixed["rmsea"]
+        limit = index["df"] * (1 + fit.n * cutoff**2)
+    else:
+        limit = scale * special.chdtri(df, options.rate)
+        cutoff = float(rmsea(np.array(limit), index["df"], np.array(fit.n)))
+    return Verdict(
+        cutoffs={"rmsea": cutoff},
+        failures=(failure(fit, "rmsea", cutoff),) if index["chisq"] > limit else (),
+        p=float(special.chdtrc(df, index["chisq"] / scale)),
+        false_rejection=float(special.chdtrc(df, limit / scale)),
+        calibration="claims",
+    )
+
+
+def _unbounded(specification: Specification, name: str) -> bool:
+    return all(FAMILIES[c.family].low < 0 for c in specification.variables[name].choices)
+
+
+def _null_weights(found: PiecewiseFit, n: float) -> tuple[float, ...]:
+    """A claim's likelihood ratio has this mean, with Bartlett's small-sample correction."""
+    weights = [n / max(claim.n - len(claim.given) - 2.5, 1) for claim in found.claims]
+    unclaimed = int(found.indices["df"]) - len(weights)
+    return (*weights, *[float(np.mean(weights or [1.0]))] * unclaimed)
+
+
+def _covariance(found: PiecewiseFit) -> Floats:
+    """Of the free rows of the model's table. Districts are independent of each other."""
+    cells = [row.cell for row in found.model.parameters if row.free]
+    covariance = np.zeros((len(cells), len(cells)))
+    for district in found.districts:
+        own = [k for k, row in enumerate(district.estimates) if row.op in ("~", "~~")]
+        rows = (district.estimates[k] for k in own)
+        at = [cells.index(Parameter(row.lhs, row.op, row.rhs).cell) for row in rows]
+        covariance[np.ix_(at, at)] = district.covariance[np.ix_(own, own)]
+    return covariance
+
+
+def _remarks(found: PiecewiseFit) -> Iterator[Finding]:
+    gates = "convergence, identification"
+    if len(found.evidence.start_chisq) > 1:
+        gates += ", replication, uniqueness"
+    if found.indices["df"] and not found.reasons:
+        gates += ", RMSEA" if np.isfinite(found.indices["chisq"]) else ", m-separation"
+    yield Finding(f"Piecewise fit. Gates applied: {gates}.")

@@ -1,0 +1,1 @@
+"""One subject's way from series to a verdict: ``covariance``, ``fitting``, then table rows."""

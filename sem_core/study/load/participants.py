@@ -1,0 +1,62 @@
+"""Who took part, and in which group."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from sem_core.errors import InputError, listing, raise_all, suggest
+from sem_core.study.load.covariates import check_design, fold, read_covariates
+from sem_core.study.load.group_names import check_slices
+from sem_core.study.participant import Participant, bare_id
+from sem_core.study.settings.study import Settings
+from sem_core.tables.text_table import read_records
+
+
+def read_participants(
+    paths: Sequence[Path], settings: Settings
+) -> tuple[tuple[Participant, ...], list[str]]:
+    """Everyone listed, in the tables' order, and warnings about the tables."""
+    check_slices(settings.group, {"model": settings.models, "condition": settings.task.conditions})
+    columns = settings.participants
+    rows: dict[str, tuple[str, str | None, str]] = {}
+    problems = []
+    tables = [read_records(path, [columns.id_column, columns.group_column]) for path in paths]
+    for table in tables:
+        pairs = zip(table.text(columns.id_column), table.text(columns.group_column), strict=True)
+        for index, (subject, group) in enumerate(pairs):
+            where = table.where(index)
+            if subject is None:
+                problems.append(InputError(f"the row has no {columns.id_column}", where))
+            elif bare_id(subject) in rows:
+                cause = (
+                    f"the id '{subject}' is duplicated: it is also at {rows[bare_id(subject)][2]}"
+                )
+                problems.append(InputError(cause, where, "Keep one row for each participant."))
+            else:
+                rows[bare_id(subject)] = (subject, group, where)
+    raise_all(problems[:20])
+
+    found = Counter(group for _, group, _ in rows.values() if group)
+    names = {fold(group): group for group, _ in reversed(found.most_common())}
+    for group in settings.group.compare:
+        if fold(group) not in names:
+            cause = f"group.compare names '{group}', but nobody has that {columns.group_column}"
+            problems.append(InputError(cause, listing(paths), suggest(group, names.values())))
+    raise_all(problems)
+    names |= {fold(group): group for group in settings.group.compare}
+
+    warnings = [
+        f"The group '{group}' ({times} listed) was read as '{names[fold(group)]}'."
+        for group, times in found.items()
+        if group != names[fold(group)]
+    ]
+    groups = [(subject, group and names[fold(group)]) for subject, group, _ in rows.values()]
+    compared = [group in settings.group.compare for _, group in groups]
+    covariates, remarks = read_covariates(tables, compared, settings)
+    people = [pair for pair, own in zip(groups, compared, strict=True) if own]
+    warnings += remarks + check_design(people, covariates, settings, listing(paths))
+    values = {
+        subject: {each.name: each.values[row].item() for each in covariates}
+        for row, (subject, _) in enumerate(people)
+    }
+    return tuple(Participant(s, g, s in values, values.get(s, {})) for s, g in groups), warnings

@@ -1,0 +1,127 @@
+"""A study, loaded: settings, participants, models and files, all checked before any job."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from sem_core.errors import InputError, raise_all
+from sem_core.model.table import Model
+from sem_core.study.fingerprints import code_key, digest, stamp
+from sem_core.study.load.group_names import check_slices
+from sem_core.study.load.models import check_model, model_warnings, read_model
+from sem_core.study.load.participants import read_participants
+from sem_core.study.participant import Participant
+from sem_core.study.results.layout import check_output_folder
+from sem_core.study.settings.study import Settings
+from sem_core.study.settings.validation import load_settings
+from sem_core.study.sources.source import Scan, Source
+from sem_core.study.sources.survey import survey
+from sem_core.tables.files import encoding_notes, locate, read_text
+
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True)
+class Study:
+    """Everything that a run needs to know."""
+
+    file: Path
+    settings: Settings
+    participants: tuple[Participant, ...]
+    models: dict[str, Model]
+    model_texts: dict[str, str]
+    source: Source
+    files: dict[str, tuple[Scan, ...]]
+    warnings: tuple[str, ...]
+
+    @property
+    def output(self) -> Path:
+        return self.source.path(self.settings.output).resolve()
+
+    @property
+    def subjects(self) -> list[str]:
+        """The ids of those who are analysed."""
+        return [participant.id for participant in self.participants if participant.compared]
+
+    @property
+    def slice_columns(self) -> list[str]:
+        """``model``, then ``session`` and ``condition`` if the study has them."""
+        return ["model", *self.source.slices]
+
+    @property
+    def shared_files(self) -> list[Path]:
+        """Every input that is not one subject's own."""
+        named = [*self.settings.participants.file, *self.settings.models.values()]
+        return [self.file, *map(self.source.path, named), *self.source.shared_files]
+
+    def extraction_keys(self, subjects: Iterable[str]) -> list[str]:
+        """For each subject, the fingerprint of all that decides its series."""
+        shared = digest(
+            code_key("nibabel", "nilearn"), self.source, [*map(stamp, self.source.shared_files)]
+        )
+        own = ((subject, self.files[subject]) for subject in subjects)
+        return [
+            digest(shared, name, scans, [stamp(path) for scan in scans for path in scan.paths])
+            for name, scans in own
+        ]
+
+    def seed(self, subject: str) -> int:
+        """From the study's seed and the id alone, so that order and batching cannot matter."""
+        return int(digest(self.settings.fit.seed, subject)[:12], 16)
+
+    def portable(self, text: object) -> str:
+        """A path or message with paths as the study file spells them, whatever folder it is in."""
+        return str(text).replace(f"{self.file.parent}/", "")
+
+
+def load_study(file: Path, overrides: Mapping[str, Any] | None = None) -> Study:
+    """Load a study, or raise one error that lists all that is wrong with it."""
+    return build_study(file, load_settings(file, overrides))
+
+
+def build_study(file: Path, settings: Settings) -> Study:
+    """Find and check all that the settings name. Relative paths start at ``file``."""
+    file = file.parent.resolve() / file.name  # one spelling, as paths enter the fingerprints
+    problems: list[InputError] = []
+
+    def attempt(step: Callable[..., _Value], *arguments: Any) -> _Value | None:
+        try:
+            return step(*arguments)
+        except InputError as problem:
+            problems.append(problem)
+            return None
+
+    def path(location: str) -> Path:
+        return locate(file.parent, location)
+
+    texts, models = {}, {}
+    for name, location in settings.models.items():
+        if (text := attempt(read_text, path(location))) is not None:
+            texts[name] = text
+            if model := attempt(read_model, text, location, settings.fit.method):
+                models[name] = model
+                attempt(check_model, models[name])
+    people = attempt(read_participants, [*map(path, settings.participants.file)], settings)
+    found = people and attempt(survey, settings, file.parent, people[0], list(models.values()))
+    raise_all(problems)
+    assert people and found
+    check_slices(settings.group, {"session": found[0].sessions})
+
+    warnings = [
+        *people[1],
+        *found[2],
+        *(w for name in models for w in model_warnings(name, models[name], texts[name])),
+    ]
+    if settings.gates.tolerance and settings.gates.cutoffs != "calibrated":
+        warnings.append("The cut-offs are fixed, so gates.tolerance plays no part.")
+    if not settings.fit.method.implies_covariance:
+        from sem_core.study.load.piecewise_models import piecewise_notes, study_specification
+
+        for name, text in texts.items():
+            warnings += piecewise_notes(name, study_specification(text))
+    study = Study(file, settings, people[0], models, texts, found[0], found[1], tuple(warnings))
+    own = (path for scans in study.files.values() for scan in scans for path in scan.paths)
+    check_output_folder(study.output, [*study.shared_files, *own])
+    guesses = (note for path in study.shared_files for note in encoding_notes(path))
+    return replace(study, warnings=(*guesses, *study.warnings))

@@ -1,0 +1,74 @@
+"""Simulated subjects, taken through the covariance, fit and gate that a study's subjects get."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sem_core.arrays import Bools, Floats
+from sem_core.errors import InputError
+from sem_core.estimate.autocorrelation import Series, effective_sample_size
+from sem_core.estimate.engine import fit_covariances
+from sem_core.estimate.fit_gate.gate import GateOptions, gate
+from sem_core.estimate.fit_result import FitOptions
+from sem_core.estimate.moments import pooled_covariance
+from sem_core.model.table import Model
+from sem_core.study.power.population import Population
+
+_BATCH = 100
+"""How many subjects' series are held at once."""
+
+
+@dataclass(frozen=True)
+class SimulatedSubjects:
+    """Subjects to draw groups from."""
+
+    values: Floats
+    """Subjects x standardised paths; NaN without a valid fit."""
+    errors: Floats
+    included: Bools
+
+    def sample(self, name: str) -> Bools:
+        """Who is in the ``gated`` sample, or in ``all``."""
+        return self.included if name == "gated" else np.isfinite(self.values.sum(axis=1))
+
+
+def simulate_pool(
+    population: Population, size: int, volumes: int, gates: GateOptions, seed: int
+) -> SimulatedSubjects:
+    """Simulate, fit and gate ``size`` subjects."""
+    batches = np.array_split(np.arange(size), -(-size // _BATCH))
+    parts = []
+    for own_seed, batch in enumerate(batches, start=seed * len(batches)):
+        series = population.series(len(batch), volumes, own_seed)
+        parts.append(fit_pool(population.model, series, gates, own_seed))
+    return SimulatedSubjects(
+        np.concatenate([part.values for part in parts]),
+        np.concatenate([part.errors for part in parts]),
+        np.concatenate([part.included for part in parts]),
+    )
+
+
+def fit_pool(model: Model, series: Floats, gates: GateOptions, seed: int) -> SimulatedSubjects:
+    """``series`` is subjects x volumes x the model's regions."""
+    times, usable, covariances, sizes = np.arange(series.shape[1]), [], [], []
+    for subject, own in enumerate(series):
+        try:
+            covariance = pooled_covariance([own], model.observed)
+        except InputError:
+            continue  # unusable, as in a study
+        if (size := effective_sample_size([Series.whole(own)])) > len(model.observed):
+            usable.append(subject)
+            covariances.append(covariance)
+            sizes.append(size)
+
+    seeds = [seed * len(series) + subject for subject in usable]
+    fits = fit_covariances(model, np.array(covariances), np.array(sizes), seeds, FitOptions())
+    paths = [row.is_path for row in model.parameters]
+    values, errors = np.full((2, len(series), sum(paths)), np.nan)
+    included = np.zeros(len(series), bool)
+    for subject, fit, own_seed in zip(usable, fits, seeds, strict=True):
+        if not fit.reasons:
+            fit, verdict = gate(fit, (Series(series[subject], times, len(times)),), gates, own_seed)
+            values[subject], errors[subject] = fit.standardized[paths], fit.standardized_se[paths]
+            included[subject] = not verdict.failures
+    return SimulatedSubjects(values, errors, included)

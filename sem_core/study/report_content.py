@@ -1,0 +1,109 @@
+"""The report's content, read from the results folder."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from pathlib import Path
+
+import pandas as pd
+
+from sem_core.estimate.equivalent_models import AmbiguousArrow, Equivalence
+from sem_core.group.registry import WELCH_OR_OLS
+from sem_core.imaging.bids import Name
+from sem_core.model.inputs import measured
+from sem_core.report.content import Analysis, Content, Gating, ResultRows, Sampling, where
+from sem_core.study.load.study import Study
+from sem_core.study.methods.analysis import methods
+from sem_core.study.records import Recording
+from sem_core.study.results import catalogue, layout
+from sem_core.study.results.tsv import read_result
+from sem_core.study.runner import store
+from sem_core.study.runner.plan import Job
+from sem_core.study.sources.quality import region_places, region_records
+from sem_core.tables.files import read_text
+
+
+def report_content(study: Study, job: Job) -> Content:
+    settings = study.settings
+    tables = {
+        field.name: read_result(Path(catalogue.TABLES[f"{field.name}.tsv"].file))
+        for field in fields(ResultRows)
+    }
+    variants, sampling = read_result(Path(catalogue.VARIANT_TESTS.file)), _sampling(study, job)
+    gates, analyses = settings.gate_options, tuple(_analyses(study, tables))
+    return Content(
+        title=settings.title or study.file.stem,
+        groups=settings.group.compare,
+        covariates=settings.group.covariates,
+        scale=settings.group.scale,
+        samples=("gated", "all") if settings.group.primary.sample == "gated" else ("all", "gated"),
+        gating=Gating(
+            starts=settings.fit.starts,
+            rate=gates.rate,
+            fixed=gates.fixed,
+            indices=gates.indices(settings.fit.method.implies_covariance),
+            piecewise=not settings.fit.method.implies_covariance,
+            tolerance=gates.tolerance,
+        ),
+        analyses=analyses,
+        variants=variants if settings.variants else variants[:0],
+        sampling=sampling,
+        methods=methods(study, ResultRows(**tables), analyses[0], sampling),
+        warnings=(*study.warnings, *_common_notes(study, job)),
+    )
+
+
+def _analyses(study: Study, tables: Mapping[str, pd.DataFrame]) -> Iterator[Analysis]:
+    group, paired = study.settings.group, study.settings.group.paired
+    first_test = tuple(WELCH_OR_OLS) if group.tests[0] in WELCH_OR_OLS else group.tests[:1]
+    identification = json.loads(read_text(Path(layout.IDENTIFICATION)))
+    leading = tables["group_tests"].sort_values("primary", ascending=False, kind="stable")
+    asked = pd.concat(table[study.slice_columns] for table in (leading, tables["subjects"]))
+    for keys in asked.drop_duplicates().to_dict("records"):
+        rows = ResultRows(**{name: where(table, **keys) for name, table in tables.items()})
+        found = identification[keys["model"]]["equivalence"]
+        equivalence = Equivalence(
+            tuple(AmbiguousArrow(**one) for one in found["arrows"]), found["complete"]
+        )
+        named, parts = keys, []
+        if paired and rows.subjects.empty:
+            named = keys | {paired.column: "-minus-".join(paired.levels)}
+            parts = [keys | {paired.column: level} for level in paired.levels]
+        folder, model = layout.figure_folder(**named), study.models[keys["model"]]
+        yield Analysis(keys, folder, model, equivalence, rows, first_test, tuple(parts))
+
+
+def _common_notes(study: Study, job: Job) -> list[str]:
+    """What extraction noted of most subjects, such as overlapping regions, concerns the study."""
+    notes: Counter[str] = Counter()
+    for each in store.each(job.reads("extract")):
+        own = (note for one in each.recordings for run in one.runs for note in run.notes)
+        notes.update(dict.fromkeys(own, 1))
+    common = ((note, n) for note, n in notes.items() if 2 * n > len(study.subjects))
+    return [
+        f"In {n} of {len(study.subjects)} subjects: {study.portable(note)}" for note, n in common
+    ]
+
+
+def _sampling(study: Study, job: Job) -> Sampling | None:
+    """An atlas may define many regions that no model uses; they are not shown."""
+    if not study.source.has_images:
+        return None
+
+    def recordings() -> Iterator[Recording]:
+        return (one for each in store.each(job.reads("extract")) for one in each.recordings)
+
+    used = [name for model in study.models.values() for name in measured(model).observed]
+    records = [vars(one) for one in region_records(recordings()) if one.region in used]
+    if not records:
+        return None
+    places = [one for one in region_places(recordings()) if one.name in used]
+    scan = next(scan for scans in study.files.values() for scan in scans)
+    numbers = dict.fromkeys(("tr", "voxels", "coverage", "explained_variance"), float)
+    return Sampling(
+        pd.DataFrame(records).astype(numbers),
+        {place.name: place.centre for place in places},
+        {place.name: place.radius for place in places},
+        Name.parse(scan.path.parent, scan.path.name).entities.get("space", ""),
+    )

@@ -1,0 +1,1 @@
+"""Running a study under Snakemake: the plan of jobs, their cache, locks and progress."""

@@ -1,0 +1,58 @@
+"""Writing a subject's series and covariance, in a form that reads back as a study's data."""
+
+import numpy as np
+
+from sem_core.imaging.recording import Run
+from sem_core.study.records import Case, Recording
+from sem_core.study.results import layout
+from sem_core.study.sources.acquisition import ACQUIRED, DOF, KEPT
+from sem_core.study.sources.matrices import N_EFFECTIVE, N_VOLUMES
+from sem_core.study.sources.source import REMOVED
+from sem_core.tables.write import write_json, write_table
+
+
+def write_series(recording: Recording) -> None:
+    for run in recording.runs:
+        entities = {"ses": recording.session, "cond": recording.condition, "run": run.label}
+        path = layout.subject_file(
+            layout.TIMESERIES, recording.subject, "timeseries.tsv", **entities
+        )
+        write_table(path, run.regions, run.values.tolist())
+        write_json(path.with_suffix(".json"), _sidecar(run))
+        if run.removed is not None:
+            np.save(path.with_name(path.stem + REMOVED), run.removed)
+
+
+def _sidecar(run: Run) -> dict[str, object]:
+    """How each region was sampled, and what lets the series be read back with its gaps."""
+    regions: dict[str, object] = {
+        q.region: {
+            "Voxels": q.voxels,
+            "Coverage": q.coverage,
+            "ExplainedVariance": q.explained,
+            "Centre": q.centre,
+        }
+        for q in run.quality
+    }
+    known = {
+        "RepetitionTime": run.tr,
+        "MeanFramewiseDisplacement": run.mean_fd,
+        DOF: run.dof,
+        ACQUIRED: run.acquired,
+        KEPT: run.volumes.tolist(),
+    }
+    return regions | {name: value for name, value in known.items() if value is not None}
+
+
+def write_covariance(case: Case, regions: tuple[str, ...]) -> None:
+    if not case.moments:
+        return
+    recording = case.recording
+    entities = {"ses": recording.session, "cond": recording.condition, "model": case.model}
+    path = layout.subject_file(layout.COVARIANCE, recording.subject, "covariance.tsv", **entities)
+    rows = zip(regions, case.moments.covariance.tolist(), strict=True)
+    write_table(path, ["region", *regions], ([name, *row] for name, row in rows))
+    write_json(
+        path.with_suffix(".json"),
+        {N_VOLUMES: case.moments.n_volumes, N_EFFECTIVE: case.moments.n_effective},
+    )

@@ -1,0 +1,156 @@
+"""Finding subjects' files by a pattern with ``{subject}``, ``{session}``, ``{run}``, ``*``."""
+
+import glob
+import os
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from sem_core.errors import InputError, listing, raise_all, suggest
+from sem_core.study.participant import bare_id
+
+FIELDS = ("subject", "session", "run")
+_TOKEN = re.compile(r"(\{[^{}/]*\}|\*+)")
+
+
+@dataclass(frozen=True)
+class Match:
+    """One file and whose it is. A field is empty if the pattern does not have it."""
+
+    subject: str
+    session: str
+    run: str
+    path: Path
+    region: str = ""
+
+
+def find_files(
+    pattern: str,
+    folder: Path,
+    subjects: Iterable[str],
+    key: str,
+    fields: Sequence[str] = FIELDS,
+    shared: bool = False,
+) -> tuple[list[Match], list[str]]:
+    """The listed subjects' files in natural order, and the files of nobody listed.
+
+    The disk is searched once, whatever the number of subjects. ``key`` names the setting, which
+    may hold these ``fields``. If its files may be ``shared``, it need not name the subject.
+    """
+    tokens = _tokens(os.path.expanduser(pattern), key, fields)
+    if "{subject}" not in tokens and not shared:
+        cause = f"the pattern '{pattern}' has no {{subject}}"
+        raise InputError(cause, key, "Put it where the id stands.")
+    wild = "".join("*" if index % 2 else glob.escape(token) for index, token in enumerate(tokens))
+    expression = _expression(tokens)
+    spellings = {
+        s: subject for subject in subjects for s in (bare_id(subject), f"sub-{bare_id(subject)}")
+    }
+    if "{subject}" not in tokens:
+        spellings = {"": ""}
+    lengths = sorted({len(spelling) for spelling in spellings}, reverse=True)
+
+    matches, strangers = [], []
+    for name in sorted(glob.glob(re.sub(r"\*+", "*", wild), root_dir=folder), key=natural):
+        text = unicodedata.normalize("NFC", name)
+        # Try the ids that occur in the name, longest first, so that 1_2 is not read as 1.
+        attempts = (
+            expression.fullmatch(f"{s}\0{text}") for s in _pieces(text, lengths) if s in spellings
+        )
+        if not (found := next(filter(None, attempts), None)):
+            strangers.append(name)
+            continue
+        subject, session, run, region = (found.groupdict().get(f, "") for f in (*FIELDS, "region"))
+        matches.append(Match(spellings[subject], session, run, folder / name, region))
+    require_unique(
+        matches, key, "Narrow the pattern, or mark what differs with {run} or {session}."
+    )
+    if not matches:
+        fix = f"Relative paths start at {folder}."
+        if "\\" in pattern:
+            fix = "Separate folders with / and not with a backslash."
+        if strangers:
+            ids = listing(dict.fromkeys(spellings.values()), 3)
+            fix = f"It finds {listing(strangers, 3)}, but the ids are {ids}."
+        raise InputError(f"the pattern '{pattern}' matches no participant's file", key, fix)
+    return matches, strangers
+
+
+def fields_of(pattern: str) -> list[str]:
+    """The names of the fields that a pattern holds."""
+    return list(dict.fromkeys(t[1:-1] for t in _TOKEN.findall(pattern) if t[0] == "{"))
+
+
+def require_unique(matches: Iterable[Match], key: str, fix: str) -> None:
+    """Refuse two files for one subject, session, run and region."""
+    seen: dict[tuple[str, ...], Match] = {}
+    problems = []
+    for match in matches:
+        first = seen.setdefault((match.subject, match.session, match.run, match.region), match)
+        if first is not match:
+            whose = f" '{match.subject}'" if match.subject else ""
+            cause = f"two files match{whose}: {first.path} and {match.path}"
+            problems.append(InputError(cause, key, fix))
+    raise_all(problems[:10])
+
+
+def natural(text: str) -> list[str]:
+    """A sort key that puts run 2 before run 10."""
+    return [
+        *(part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", text)),
+        text,
+    ]
+
+
+def _tokens(pattern: str, key: str, fields: Sequence[str]) -> list[str]:
+    """Literal text at the even positions, and a field or ``*`` at the odd ones."""
+    tokens = _TOKEN.split(re.sub(r"(?<=.)//+", "/", pattern))
+    for token in tokens[1::2]:
+        if token[0] == "{" and token[1:-1] not in fields:
+            raise InputError(
+                f"unknown field {token} in '{pattern}'", key, suggest(token[1:-1], fields)
+            )
+        if token.startswith("**"):
+            raise InputError(
+                f"'**' is not supported in '{pattern}'", key, "Write one */ for each folder."
+            )
+    return tokens
+
+
+def _expression(tokens: list[str]) -> re.Pattern[str]:
+    """Matches an id, a NUL and a path that is that subject's."""
+    parts, seen = ["(?P<subject>[^\0]*)\0"], set()
+    # Regions' names hold underscores, so beside one the labels of sessions and runs cannot.
+    label = "[^/_]" if "{region}" in tokens else "[^/]"
+    for index, token in enumerate(tokens):
+        name = token[1:-1]
+        if index % 2 == 0:
+            parts.append(re.escape(unicodedata.normalize("NFC", token)))
+        elif token == "*":
+            parts.append("[^/]*")
+        elif name == "subject":
+            # Next to a star, an id must not run on into more digits or letters: 1 is not 10.
+            before = (
+                r"(?:(?<!\d)(?=\d)|(?<![^\W\d_])(?=\D))"
+                if tokens[index - 2 : index] == ["*", ""]
+                else ""
+            )
+            after = r"(?![^\W_])" if tokens[index + 1 : index + 3] == ["", "*"] else ""
+            parts.append(f"{before}(?P=subject){after}")
+        else:
+            letter = "[^/]" if name == "region" else label
+            parts.append(f"(?P={name})" if name in seen else f"(?P<{name}>{letter}+?)")
+            if tokens[index + 1 : index + 3] == ["", "*"]:
+                parts.append(r"(?![^\W_])")
+            seen.add(name)
+    return re.compile("".join(parts))
+
+
+def _pieces(text: str, lengths: list[int]) -> Iterator[str]:
+    return (
+        text[start : start + length]
+        for length in lengths
+        for start in range(len(text) - length + 1)
+    )

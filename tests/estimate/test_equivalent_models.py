@@ -1,0 +1,61 @@
+from itertools import combinations, product
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from sem_core.estimate.equivalent_models import equivalent_arrows
+from sem_core.model.syntax import parse_model
+from tests.support import arrows
+
+
+def found(text):
+    result = equivalent_arrows(parse_model(text))
+    assert result.complete
+    return [
+        {a.source + a.target for a in result.arrows if getattr(a, way)}
+        for way in ("reversible", "as_covariance")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "reversible", "as_covariance"),
+    [
+        ("A -> B; B -> C", {"AB", "BC"}, {"AB", "BC"}),
+        ("A -> C; B -> C; C -> D", set(), {"AC", "BC"}),
+        ("A -> B; B -> C; B <-> C; C -> D", set(), {"AB"}),
+        ("A -> B; B -> C; C -> D; D -> A", {"AB", "BC", "CD", "DA"}, set()),
+        ("A -> B, p; B -> C, p", set(), set()),
+        ("f =~ A + B + C; g =~ D + E + F; g ~ f", {"fg"}, {"fg"}),
+    ],
+)
+def test_known_cases(text, reversible, as_covariance):
+    assert found(text) == [reversible, as_covariance]
+
+
+def colliders(edges):
+    linked = {frozenset(edge) for edge in edges}
+    return {
+        (frozenset((a, c)), b)
+        for (a, b), (c, d) in combinations(edges, 2)
+        if b == d and {a, c} not in linked
+    }
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_acyclic_reversals_are_those_of_the_markov_equivalence_class(seed):
+    """Verma and Pearl: the same skeleton and the same unshielded colliders."""
+    pairs = list(combinations("ABCDE", 2))
+    edges = [pairs[index] for index in np.random.default_rng(seed).choice(10, 5, replace=False)]
+    members = (
+        turned
+        for turned in product(*((edge, edge[::-1]) for edge in edges))
+        if colliders(turned) == colliders(edges)
+    )
+    seen = {
+        edge
+        for member in members
+        if nx.is_directed_acyclic_graph(nx.DiGraph(member))
+        for edge in member
+    }
+    assert found(arrows(edges))[0] == {a + b for a, b in edges if (b, a) in seen}
