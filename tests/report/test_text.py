@@ -159,7 +159,6 @@ def test_images_give_places_and_quality_and_the_methods_follow_the_cleaning(tmp_
 
 def test_every_strategy_has_words_and_every_citation_a_reference():
     assert set(STRATEGIES) == set(get_args(Strategy))
-    files = (ROOT / "sem_core" / "study" / "reporting").glob("*.py")
     texts = [path.read_text() for path in (ROOT / "sem_core/study/methods").glob("[!r]*.py")]
     texts += [
         one.methods for table in (ESTIMATORS, GATE_INDICES, GROUP_TESTS) for one in table.values()

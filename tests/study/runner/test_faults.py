@@ -231,13 +231,13 @@ def test_kills_and_a_second_run_at_once(study, clean, tmp_path_factory):
     words = [Path(sys.executable).with_name("fmri-sem"), "run", study, "--cores", "2"]
     for moment in ("logs/extract/*", "logs/gate/*", "subjects.tsv"):
         with subprocess.Popen(words, cwd=elsewhere, start_new_session=True) as run:
-            while not any(tsv.glob(moment)):
+            while not any(results.glob(moment)):
                 assert run.poll() is None
                 time.sleep(0.01)
             os.killpg(run.pid, signal.SIGSTOP)
             second = command("run", study, cwd=elsewhere) if "gate" in moment else None
             os.killpg(run.pid, signal.SIGKILL)
-        assert any(tsv.glob(".snakemake/locks/*"))
+        assert any(results.glob(".snakemake/locks/*"))
         assert tables(results).items() <= clean.items()
         if second:
             assert second.returncode == 2 and "another run is writing" in second.stderr
