@@ -1,0 +1,1 @@
+"""The results folder: where each file goes, its columns, and reading and writing its tables."""

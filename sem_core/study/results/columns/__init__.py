@@ -1,0 +1,1 @@
+"""The columns of the result tables, with the words that their sidecars explain them in."""
