@@ -1,1 +1,1 @@
-"""From images and series files to region time series and their effective sample size."""
+"""From images and series files to region time series: reading, denoising and summarising."""

@@ -9,7 +9,7 @@ from nibabel.affines import apply_affine
 from sem_core.arrays import Ints
 from sem_core.errors import InputError
 from sem_core.imaging.nifti import Grid
-from sem_core.imaging.regions import Absent, Map, Sphere, Volumetric
+from sem_core.imaging.regions import Absent, ScalarMap, Sphere, Volumetric
 
 _NEIGHBOURS = np.array([s for s in product((-1, 0, 1), repeat=3) if 0 < np.abs(s).sum() < 3])
 """The 18 voxels that share a face or an edge."""
@@ -20,7 +20,7 @@ class Suprathreshold:
     """The part of a region where a statistic exceeds a threshold."""
 
     region: Volumetric
-    statistic: Map
+    statistic: ScalarMap
     threshold: float
 
     @property
@@ -36,7 +36,9 @@ class Suprathreshold:
         return active
 
 
-def on_nearest_peak(sphere: Sphere, statistic: Map, threshold: float, reach: float) -> Volumetric:
+def on_nearest_peak(
+    sphere: Sphere, statistic: ScalarMap, threshold: float, reach: float
+) -> Volumetric:
     """The sphere, moved to the nearest local maximum above the threshold within ``reach`` mm.
 
     Of two that are equally near, the higher is taken.

@@ -23,13 +23,13 @@ def read_labels(path: Path) -> dict[str, list[int]]:
     if rows and all(
         row.cells[0].isdecimal() and row.filled > 1 and not row.cells[1].isdecimal() for row in rows
     ):
-        found = [(r.cells[1], float(r.cells[0]), f"{path}, line {r.line}") for r in rows]
+        entries = [(r.cells[1], float(r.cells[0]), f"{path}, line {r.line}") for r in rows]
     else:
         table = read_records(path, ["index", "name"])
         places = map(table.where, range(len(table)))
-        found = list(zip(table.columns["name"], table.numbers("index"), places, strict=True))
+        entries = list(zip(table.columns["name"], table.numbers("index"), places, strict=True))
     labels: dict[str, list[int]] = {}
-    for name, value, where in found:
+    for name, value, where in entries:
         if not name or not float(value).is_integer():
             raise InputError("each label needs a name and a whole number as its index", where)
         if labels.setdefault(name, [int(value)]) != [value]:

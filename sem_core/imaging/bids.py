@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from sem_core.errors import InputError, listing, raise_all, suggest
-from sem_core.tables.files import read_text
+from sem_core.tables.files import damaged, read_text
 
 ABSENT = "none"
 """The value of an entity that a name does not have."""
@@ -24,30 +24,25 @@ _DEEPEST = 4  # func, ses-*, sub-*, the data set
 
 
 @dataclass(frozen=True)
-class Name:
+class BidsName:
     """A file's name, taken apart: ``sub-01_task-rest_bold.nii.gz``."""
 
-    folder: Path
-    text: str
+    path: Path
     entities: dict[str, str]
     suffix: str
     extension: str
 
     @classmethod
-    def parse(cls, folder: Path, text: str) -> "Name":
-        *pairs, last = text.split("_")
+    def of(cls, path: Path) -> "BidsName":
+        *pairs, last = path.name.split("_")
         suffix, dot, extension = last.partition(".")
         entities = dict(pair.partition("-")[::2] for pair in pairs)
-        return cls(folder, text, entities, suffix, dot + extension)
-
-    @property
-    def path(self) -> Path:
-        return self.folder / self.text
+        return cls(path, entities, suffix, dot + extension)
 
     def value(self, entity: str) -> str:
         return self.entities.get(entity, ABSENT)
 
-    def applies_to(self, other: "Name") -> bool:
+    def applies_to(self, other: "BidsName") -> bool:
         """Whether the other name has every entity of this one, ``desc`` apart unless a sidecar."""
         return all(
             same_label(key, value, other.value(key))
@@ -67,68 +62,70 @@ def same_label(entity: str, first: str, second: str) -> bool:
     return first == second
 
 
-class Tree:
+class Listings:
     """Folders on disk, each listed once."""
 
     def __init__(self) -> None:
-        self._names: dict[Path, dict[str, Name]] = {}
+        self._names: dict[Path, dict[str, BidsName]] = {}
         self._lineages: dict[Path, list[Path]] = {}
-        self._kinds: dict[Path, dict[tuple[str, str], list[Name]]] = {}
+        self._kinds: dict[Path, dict[tuple[str, str], list[BidsName]]] = {}
 
-    def names(self, folder: Path) -> dict[str, Name]:
+    def names(self, folder: Path) -> dict[str, BidsName]:
         if folder not in self._names:
             try:
-                found = sorted(os.listdir(folder))
+                listed = sorted(os.listdir(folder))
             except OSError:
-                found = []
-            self._names[folder] = {t: Name.parse(folder, t) for t in found if t[0] != "."}
+                listed = []
+            self._names[folder] = {t: BidsName.of(folder / t) for t in listed if t[0] != "."}
         return self._names[folder]
 
     def sidecars(self, path: Path) -> list[Path]:
         """The JSON files that describe a file, the most general first."""
         stem = path.name.removesuffix(".gz").rpartition(".")[0]
-        own = f"{stem.removesuffix('.dtseries').removesuffix('.ptseries')}.json"
-        name, found = Name.parse(path.parent, path.name), []
+        namesake = f"{stem.removesuffix('.dtseries').removesuffix('.ptseries')}.json"
+        name, sidecars = BidsName.of(path), []
         if "sub" in name.entities:
             for folder in self._lineage(path.parent):
-                found += [n.path for n in self._applying(folder, name, name.suffix, (".json",))]
-        for text in (own, f"{stem}.json"):
-            if text in self.names(path.parent) and path.with_name(text) not in found:
-                found.append(path.with_name(text))
-        return found
+                sidecars += [n.path for n in self._applying(folder, name, name.suffix, (".json",))]
+        for text in (namesake, f"{stem}.json"):
+            if text in self.names(path.parent) and path.with_name(text) not in sidecars:
+                sidecars.append(path.with_name(text))
+        return sidecars
 
     def beside(self, image: Path, suffix: str, desc: str, ends: Sequence[str]) -> Path | None:
         """The most specific file of a kind in the image's folder. A mask must share its space."""
-        name = Name.parse(image.parent, image.name)
-        found = [
+        name = BidsName.of(image)
+        candidates = [
             other
             for other in self._applying(image.parent, name, suffix, ends)
             if other.value("desc") == desc
             and (suffix != "mask" or other.value("space") == name.value("space"))
         ]
-        return found[-1].path if found else None
+        return candidates[-1].path if candidates else None
 
     def events(self, image: Path, root: Path | None) -> Path | None:
         """The events that apply to an image, in the raw data set at ``root`` or else its own."""
-        name = Name.parse(image.parent, image.name)
+        name = BidsName.of(image)
         folders = [root] if root else self._lineage(image.parent)
         if root:
             for level in ("sub", "ses"):
                 if level in name.entities:
                     folders.append(folders[-1] / f"{level}-{name.entities[level]}")
             folders.append(folders[-1] / "func")
-        found = [n for f in folders for n in self._applying(f, name, "events", (".tsv",))]
-        return next((n.path for n in reversed(found) if "desc" not in n.entities), None)
+        tables = [n for f in folders for n in self._applying(f, name, "events", (".tsv",))]
+        return next((n.path for n in reversed(tables) if "desc" not in n.entities), None)
 
-    def _applying(self, folder: Path, name: Name, suffix: str, ends: Sequence[str]) -> list[Name]:
+    def _applying(
+        self, folder: Path, name: BidsName, suffix: str, ends: Sequence[str]
+    ) -> list[BidsName]:
         if folder not in self._kinds:  # one folder may hold the files of thousands of subjects
             self._kinds[folder] = defaultdict(list)
             for other in self.names(folder).values():
                 self._kinds[folder][other.suffix, other.value("sub")].append(other)
         kinds = self._kinds[folder]
         owners = dict.fromkeys((ABSENT, name.value("sub")))
-        found = (n for owner in owners for n in kinds[suffix, owner] if n.extension in ends)
-        return sorted((n for n in found if n.applies_to(name)), key=lambda n: len(n.entities))
+        named = (n for owner in owners for n in kinds[suffix, owner] if n.extension in ends)
+        return sorted((n for n in named if n.applies_to(name)), key=lambda n: len(n.entities))
 
     def _lineage(self, folder: Path) -> list[Path]:
         """From the data set's root down to a folder; the folder alone if it is in no data set."""
@@ -146,21 +143,20 @@ def read_sidecars(paths: Iterable[Path]) -> dict[str, Any]:
         try:
             content = json.loads(read_text(path))
         except (json.JSONDecodeError, RecursionError) as error:
-            cause = f"this is not valid JSON ({error})"
-            raise InputError(cause, str(path), code="damaged_file") from None
+            raise damaged(f"this is not valid JSON ({error})", path) from None
         if not isinstance(content, dict):
-            raise InputError("a sidecar holds keys with values", str(path), code="damaged_file")
+            raise damaged("a sidecar holds keys with values", path)
         fields |= content
     return fields
 
 
 def preprocessed_images(
-    tree: Tree,
+    tree: Listings,
     root: Path,
     subjects: Iterable[str],
     filters: Mapping[str, Sequence[str]],
     extensions: Sequence[str],
-) -> list[Name]:
+) -> list[BidsName]:
     """The subjects' BOLD series that pass the filters. A choice left open is an error.
 
     Runs and phase-encoding directions are separate acquisitions, and all are taken.
@@ -178,8 +174,8 @@ def preprocessed_images(
             ]
     if not images:
         cause = f"no listed participant has a func/*_bold{extensions[0]} in {root}"
-        found = [name for name in tree.names(root) if name.startswith("sub-")]
-        fix = f"It holds {listing(found, 3)}." if found else "Name the folder that holds sub-*."
+        present = [name for name in tree.names(root) if name.startswith("sub-")]
+        fix = f"It holds {listing(present, 3)}." if present else "Name the folder that holds sub-*."
         raise InputError(cause, "data.fmriprep", fix)
 
     for entity, wanted in ({"desc": ("preproc", ABSENT)} | dict(filters)).items():
@@ -195,7 +191,7 @@ def preprocessed_images(
 
 
 def _open_choices(
-    images: Sequence[Name], filters: Mapping[str, Sequence[str]], root: Path
+    images: Sequence[BidsName], filters: Mapping[str, Sequence[str]], root: Path
 ) -> list[InputError]:
     choices = {entity: {image.value(entity) for image in images} for entity in _STUDY_WIDE}
     seen: dict[tuple[str, ...], set[str]] = defaultdict(set)

@@ -2,57 +2,44 @@
 
 import io
 import zlib
-from dataclasses import dataclass
 from pathlib import Path
 from tokenize import TokenError
-from typing import Any
 
 import numpy as np
 
 from sem_core.arrays import Floats
 from sem_core.errors import InputError, listing
 from sem_core.imaging.denoise import span_of
-from sem_core.tables.files import read_bytes
+from sem_core.imaging.recording import SeriesFile
+from sem_core.tables.files import damaged, read_bytes
 from sem_core.tables.grid import MAX_CELLS
 
 
-@dataclass(frozen=True)
-class Stored:
-    """A matrix, and what its file says about it. With names, it is volumes x regions."""
-
-    values: Floats
-    names: tuple[str, ...] | None = None
-    tr: float | None = None
-    removed: Floats | None = None
-    """Volumes x a basis of what was regressed out."""
-
-
-def read_binary(path: Path) -> Stored | None:
+def read_binary(path: Path) -> SeriesFile | None:
     """The file's matrix; None if its name says that it is a table."""
     if path.name.endswith(".ptseries.nii"):
         from sem_core.imaging.cifti import open_cifti
 
         image = open_cifti(path, "ptseries")
         names = tuple(map(str, image.places.name))
-        return Stored(image.sample(np.arange(len(names))), names, image.tr)
+        return SeriesFile(path, image.sample(np.arange(len(names))), names, tr=image.tr)
     if path.name.endswith((".nii", ".nii.gz")):
         fix = "Give it under data.bold, with a rois section."
         raise InputError("this is an image, not a table", str(path), fix)
     if path.suffix.lower() == ".npy":
-        return Stored(_matrix(_numpy(path), path))
+        return SeriesFile(path, _matrix(_numpy(path), path))
     return _matlab(path) if path.suffix.lower() == ".mat" else None
 
 
-def _numpy(path: Path) -> Any:
+def _numpy(path: Path) -> object:
     read_bytes(path, first=1)
     try:
         return np.load(path, mmap_mode="r", allow_pickle=False)
     except (ValueError, EOFError, OSError, TokenError):
-        cause = "this is not a whole NumPy array of numbers"
-        raise InputError(cause, str(path), code="damaged_file") from None
+        raise damaged("this is not a whole NumPy array of numbers", path) from None
 
 
-def _matlab(path: Path) -> Stored:
+def _matlab(path: Path) -> SeriesFile:
     from scipy.io.matlab import MatReadError, loadmat
 
     content = io.BytesIO(read_bytes(path))
@@ -62,28 +49,26 @@ def _matlab(path: Path) -> Stored:
         fix = "Save it again with -v7."
         raise InputError("MATLAB's format 7.3 is not read", str(path), fix) from None
     except (MatReadError, ValueError, OSError, TypeError, IndexError, zlib.error) as error:
-        cause = f"cannot read it as a MATLAB file ({error})"
-        raise InputError(cause, str(path), code="damaged_file") from None
+        raise damaged(f"cannot read it as a MATLAB file ({error})", path) from None
     if isinstance(voi := variables.get("xY"), dict) and "u" in voi:
         # X0 holds what SPM removed from the series, the mean among it.
         series, known = _matrix(voi["u"], path), np.size(voi.get("X0", []))
         removed = span_of(np.nan_to_num(_matrix(voi["X0"], path))) if known else None
         if removed is not None and len(removed) != len(series):
-            raise InputError("xY.X0 and xY.u differ in length", str(path), code="damaged_file")
-        return Stored(series, removed=removed)
+            raise damaged("xY.X0 and xY.u differ in length", path)
+        return SeriesFile(path, series, removed=removed)
     arrays = [name for name, value in variables.items() if isinstance(value, np.ndarray)]
     if len(arrays) != 1:
         cause = f"expected SPM's xY or one matrix, but it holds {listing(arrays) or 'none'}"
-        raise InputError(cause, str(path), code="damaged_file")
-    return Stored(_matrix(variables[arrays[0]], path))
+        raise damaged(cause, path)
+    return SeriesFile(path, _matrix(variables[arrays[0]], path))
 
 
-def _matrix(array: Any, path: Path) -> Floats:
+def _matrix(array: object, path: Path) -> Floats:
     if not isinstance(array, np.ndarray) or array.dtype.kind not in "iuf" or not array.size:
-        raise InputError("expected an array of real numbers", str(path), code="damaged_file")
+        raise damaged("expected an array of real numbers", path)
     if array.size > MAX_CELLS:
         raise InputError(f"the array has over {MAX_CELLS:,} cells", str(path), code="too_large")
     if (squeezed := array.squeeze()).ndim not in (1, 2):
-        cause = f"expected a matrix, but the array's shape is {array.shape}"
-        raise InputError(cause, str(path), code="damaged_file")
+        raise damaged(f"expected a matrix, but the array's shape is {array.shape}", path)
     return np.array(squeezed, dtype=float).reshape(len(squeezed), -1)

@@ -16,7 +16,7 @@ from nibabel.wrapstruct import WrapStructError
 from sem_core.arrays import Floats, Ints
 from sem_core.errors import InputError, listing
 from sem_core.imaging.nifti import MAX_VOLUMES
-from sem_core.tables.files import read_bytes
+from sem_core.tables.files import damaged, read_bytes
 
 _KINDS = {
     "dtseries": (cifti2.SeriesAxis, cifti2.BrainModelAxis),
@@ -53,8 +53,7 @@ class Cifti:
     def check_complete(self) -> None:
         size = self.stored.offset + np.prod(self.stored.shape) * self.stored.dtype.itemsize
         if self.path.stat().st_size < size:
-            cause = "the file is truncated"
-            raise InputError(cause, str(self.path), "Copy it again.", "damaged_file")
+            raise damaged("the file is truncated", self.path, "Copy it again.")
 
 
 @dataclass(frozen=True)
@@ -62,31 +61,31 @@ class Patch:
     """A region of a label file: some of its vertices and voxels."""
 
     name: str
-    places: Any
+    places: cifti2.BrainModelAxis
 
     def numbers(self, image: Cifti) -> Ints:
         """Its places in the image, matched by structure and vertex, or by voxel."""
-        own, other = self.places, image.places
-        for structure, size in own.nvertices.items():
-            if other.nvertices.get(structure, size) != size:
+        labels, data = self.places, image.places
+        for structure, size in labels.nvertices.items():
+            if data.nvertices.get(structure, size) != size:
                 cause = (
                     f"the labels' surface has {size:,} vertices, and the data's "
-                    f"{other.nvertices[structure]:,}"
+                    f"{data.nvertices[structure]:,}"
                 )
                 raise InputError(cause, str(image.path), _SAME_SPACE, "empty_region")
-        found = np.zeros(len(other), dtype=bool)
-        for structure in own.nvertices:
-            vertices = own.vertex[own.name == structure]
-            found |= (other.name == structure) & np.isin(other.vertex, vertices)
-        if (own.vertex < 0).any() and other.volume_shape:
-            shape = other.volume_shape
-            if own.volume_shape != shape or not np.allclose(own.affine, other.affine, atol=1e-3):
+        member = np.zeros(len(data), dtype=bool)
+        for structure in labels.nvertices:
+            vertices = labels.vertex[labels.name == structure]
+            member |= (data.name == structure) & np.isin(data.vertex, vertices)
+        if (labels.vertex < 0).any() and data.volume_shape:
+            shape, affine = data.volume_shape, data.affine
+            if labels.volume_shape != shape or not np.allclose(labels.affine, affine, atol=1e-3):
                 cause = "the labels' voxels lie on another grid than the data's"
                 raise InputError(cause, str(image.path), _SAME_SPACE, "empty_region")
-            wanted = np.ravel_multi_index(own.voxel[own.vertex < 0].T, shape)
-            numbers = np.ravel_multi_index(other.voxel.T, shape, mode="clip")
-            found |= (other.vertex < 0) & np.isin(numbers, wanted)
-        return np.flatnonzero(found)
+            wanted = np.ravel_multi_index(labels.voxel[labels.vertex < 0].T, shape)
+            numbers = np.ravel_multi_index(data.voxel.T, shape, mode="clip")
+            member |= (data.vertex < 0) & np.isin(numbers, wanted)
+        return np.flatnonzero(member)
 
 
 def open_cifti(path: Path, kind: str) -> Cifti:
@@ -96,12 +95,12 @@ def open_cifti(path: Path, kind: str) -> Cifti:
         image = cifti2.Cifti2Image.from_filename(path)
         axes = [image.header.get_axis(index) for index in range(image.ndim)]
     if tuple(map(type, axes)) != _KINDS[kind] or tuple(map(len, axes)) != image.shape:
-        raise InputError(f"this is not a CIFTI {kind} file", str(path), code="damaged_file")
+        raise damaged(f"this is not a CIFTI {kind} file", path)
     if len(axes[0]) > MAX_VOLUMES:
         raise InputError(f"it has over {MAX_VOLUMES:,} volumes", str(path), code="too_large")
-    found = Cifti(path, axes[0], axes[1], image.dataobj)
-    found.check_complete()
-    return found
+    opened = Cifti(path, axes[0], axes[1], image.dataobj)
+    opened.check_complete()
+    return opened
 
 
 def read_label_map(path: Path, chosen: str | None) -> tuple[Cifti, Floats, dict[str, list[int]]]:
@@ -136,5 +135,4 @@ def _reading(path: Path) -> Iterator[None]:
         ValueError,
         WrapStructError,
     ) as error:
-        cause = f"cannot read it as a CIFTI-2 file ({error})"
-        raise InputError(cause, str(path), code="damaged_file") from None
+        raise damaged(f"cannot read it as a CIFTI-2 file ({error})", path) from None

@@ -11,6 +11,7 @@ import numpy as np
 
 from sem_core.arrays import Bools, Floats
 from sem_core.errors import InputError, suggest
+from sem_core.tables.grid import repeated
 from sem_core.tables.numbers import read_numbers
 
 MotionFormat = Literal["spm", "fsl", "afni", "hcp"]
@@ -96,8 +97,8 @@ class Confounds:
             starred = pattern.replace("[", "[[]")
             # Spikes and cosines vary in number from run to run, and a run may have none.
             optional = pattern.startswith(("motion_outlier", "non_steady_state", "cosine"))
-            found = [name for name in self.columns if fnmatchcase(name, starred)]
-            names += found if found or (optional and "*" in pattern) else [pattern]
+            matching = [name for name in self.columns if fnmatchcase(name, starred)]
+            names += matching if matching or (optional and "*" in pattern) else [pattern]
         return {name: self._column(name) for name in names}
 
     def _names(self, strategy: Strategy, sidecar: Mapping[str, Any]) -> list[str]:
@@ -155,7 +156,7 @@ def read_confounds(path: Path, layout: MotionFormat | None = None) -> Confounds:
     table = read_numbers(path, (*MOTION, _FD), numbered=False)
     values, notes = table.values, list(table.notes)
     names = list(table.columns or (str(number + 1) for number in range(values.shape[1])))
-    if len(set(filter(None, names))) < len(list(filter(None, names))):
+    if repeated(names):
         raise InputError("two columns have the same name", str(path), code="bad_confounds")
     if layout is None and not table.columns:
         layout = "fsl" if path.suffix == ".par" else "spm" if path.name[:3] == "rp_" else None

@@ -1,9 +1,9 @@
 """Cleaning one run, and the degrees of freedom that it leaves.
 
 The order is XCP-D's: interpolate censored volumes without extrapolating, detrend, filter data and
-regressors alike, and regress on the kept volumes. nilearn detrends and filters. Censoring is done
-here, because ``nilearn.signal.clean`` fits its trend as if the gaps were closed up, and leaves
-some censored volumes in place when it filters.
+regressors alike, and regress on the kept volumes. nilearn detrends and filters. Censoring
+(scrubbing) is done here, because ``nilearn.signal.clean`` fits its trend as if the gaps were closed
+up, and leaves some censored volumes in place when it filters.
 """
 
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ import numpy as np
 
 from sem_core.arrays import Bools, Floats, Ints
 from sem_core.errors import InputError, count
+from sem_core.imaging.recording import Run
 
 MIN_DOF = 3
 """A run with fewer degrees of freedom than this adds nothing to a covariance."""
@@ -37,7 +38,7 @@ class Band:
 
     @property
     def share(self) -> float:
-        """Of all the frequencies that the run can hold."""
+        """The pass band's share of the frequencies up to Nyquist."""
         return ((self.low_pass or 0.5 / self.tr) - (self.high_pass or 0)) * 2 * self.tr
 
 
@@ -51,13 +52,14 @@ class Cleaning:
     detrend: bool = False
     band: Band | None = None
     spent: float = 0
-    """Degrees of freedom that the data had lost before they came to us."""
+    """Degrees of freedom that an earlier pipeline had already removed."""
     earlier: Floats | None = None
     """All acquired volumes x what had been regressed out by then, if that is known."""
 
     @classmethod
-    def none(cls, volumes: int) -> "Cleaning":
-        return cls(np.arange(volumes), np.empty((volumes, 0)))
+    def none(cls, volumes: int, kept: Ints | None = None) -> "Cleaning":
+        """No regression and no filter; only the censoring, if ``kept`` is given."""
+        return cls(np.arange(volumes) if kept is None else kept, np.empty((volumes, 0)))
 
     @property
     def volumes(self) -> int:
@@ -111,6 +113,12 @@ class Cleaning:
         values[:, np.linalg.norm(values, axis=0) <= _NEGLIGIBLE * before] = 0
         return values
 
+    def as_run(
+        self, regions: tuple[str, ...], values: Floats, faults: dict[str, InputError]
+    ) -> Run:
+        """The run whose kept volumes x regions are these cleaned ``values``."""
+        return Run("", regions, values, self.kept, self.dof, faults, removed=self.removed)
+
     @property
     def removed(self) -> np.ndarray | None:
         """Kept volumes x an orthonormal basis of all that was regressed out, now or earlier."""
@@ -129,7 +137,7 @@ class Cleaning:
     @cached_property
     def _basis(self) -> Floats:
         nuisance = self.regressors[self.kept] if self.band else self._nuisance
-        return _orthonormal(self._filtered(_unit(nuisance)))
+        return _orthonormal(self._filtered(_unit_columns(nuisance)))
 
     def _filtered(self, values: Floats) -> Floats:
         if not (self.band and values.size):
@@ -154,7 +162,7 @@ class Cleaning:
 
 
 def censored(displacement: Floats, limit: float, before: int, after: int) -> Bools:
-    """The volumes that moved more than ``limit``, with their neighbours."""
+    """Scrubbing (Power et al. 2012): volumes that moved over ``limit`` mm, and their neighbours."""
     marked = np.zeros(len(displacement), dtype=bool)
     for volume in np.flatnonzero(displacement > limit):
         marked[max(volume - before, 0) : volume + after + 1] = True
@@ -163,10 +171,10 @@ def censored(displacement: Floats, limit: float, before: int, after: int) -> Boo
 
 def span_of(columns: Floats) -> Floats:
     """An orthonormal basis of what the columns hold besides their means."""
-    return _orthonormal(_unit(columns))
+    return _orthonormal(_unit_columns(columns))
 
 
-def _unit(columns: Floats) -> Floats:
+def _unit_columns(columns: Floats) -> Floats:
     """The columns that vary, centred and of length 1."""
     centred = columns - columns.mean(axis=0)
     lengths = np.linalg.norm(centred, axis=0)

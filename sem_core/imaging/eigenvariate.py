@@ -6,10 +6,10 @@ import numpy as np
 
 from sem_core.arrays import Floats
 
-Summary = Literal["eigenvariate", "mean"]
+RegionSummary = Literal["eigenvariate", "mean"]
 
 
-def summarise(voxels: Floats, summary: Summary) -> tuple[Floats, float]:
+def summarise(voxels: Floats, summary: RegionSummary) -> tuple[Floats, float]:
     """The series, and the share of the voxels' variance that it explains."""
     centred = voxels - voxels.mean(axis=0)
     if not centred.any():

@@ -37,11 +37,11 @@ class Events:
     def expected(self, kind: str, times: Floats) -> Floats:
         """The canonical response to one kind of event. A long block settles at 1."""
         chosen = np.equal(self.kinds, kind)
-        return _canonical(self.onsets[chosen], self.durations[chosen], times)[:, 0] * 6 / 5
+        return _hrf_regressors(self.onsets[chosen], self.durations[chosen], times)[:, 0] * 6 / 5
 
     def regressors(self, response: Response, times: Floats) -> Floats:
         """Volumes x regressors that span the mean response to each kind of event."""
-        build = _canonical if response == "hrf" else _impulses
+        build = _hrf_regressors if response == "hrf" else _fir_regressors
         chosen = (np.equal(self.kinds, kind) for kind in dict.fromkeys(self.kinds))
         return np.hstack([build(self.onsets[c], self.durations[c], times) for c in chosen])
 
@@ -66,7 +66,7 @@ def read_events(path: Path, column: str, seconds: float, known: Sequence[str] = 
         cause = f"the events last until {(onsets + durations).max():g} s, the run {seconds:g} s"
         fix = "Are the times in seconds, and is the TR right?"
         raise InputError(cause, str(path), fix, "bad_events")
-    notes = [f"{count(late, 'event')} would start after the run's end."] * bool(late)
+    notes = [f"{count(late, 'event')} would start after the run's end."] if late else []
     if untyped := len(kinds) - len(rows):
         notes.append(f"Left out: {count(untyped, 'event')} without a {column}.")
     typed, folded = [kind for kind in kinds if kind], {kind.casefold(): kind for kind in known}
@@ -77,8 +77,8 @@ def read_events(path: Path, column: str, seconds: float, known: Sequence[str] = 
     return Events(path, onsets, durations, tuple(read[kind] for kind in typed), tuple(notes))
 
 
-def _canonical(onsets: Floats, durations: Floats, times: Floats) -> Floats:
-    """SPM's double-gamma response and its temporal derivative, convolved in closed form.
+def _hrf_regressors(onsets: Floats, durations: Floats, times: Floats) -> Floats:
+    """SPM's double-gamma HRF (Friston et al. 1998) and its derivative, convolved in closed form.
 
     An event of no duration weighs as much as one of a second.
     """
@@ -95,10 +95,10 @@ def _canonical(onsets: Floats, durations: Floats, times: Floats) -> Floats:
     return np.column_stack([response(times), response(times) - response(times - 0.1)])
 
 
-def _impulses(onsets: Floats, durations: Floats, times: Floats) -> Floats:
+def _fir_regressors(onsets: Floats, durations: Floats, times: Floats) -> Floats:
     """One regressor for each volume since onset, which assumes no shape of response."""
     tr = times[1] - times[0]
     first = np.ceil((onsets - times[0]) / tr - _ROUNDING)
     lags = np.arange(np.ceil((durations.max() + _FIR_TAIL) / tr))
     starts = np.arange(len(times))[:, None] - lags
-    return sum(((starts == volume) * 1.0 for volume in first), np.zeros(starts.shape))
+    return sum((starts == volume for volume in first), np.zeros(starts.shape))

@@ -11,10 +11,10 @@ from sem_core.arrays import Ints
 from sem_core.errors import InputError
 from sem_core.imaging.cifti import Cifti, Patch, open_cifti
 from sem_core.imaging.denoise import Cleaning
-from sem_core.imaging.eigenvariate import Summary, summarise
+from sem_core.imaging.eigenvariate import RegionSummary, summarise
 from sem_core.imaging.nifti import Image, open_bold
 from sem_core.imaging.recording import RegionQuality, Run
-from sem_core.imaging.regions import Absent, Map, Region
+from sem_core.imaging.regions import Absent, Region, ScalarMap
 
 MAX_SAMPLES = 10**9
 """Volumes times the voxels of all regions."""
@@ -38,8 +38,8 @@ class Footprint:
     def coverage(self) -> float:
         return len(self.numbers) / max(self.whole, 1)
 
-    def judged(self, min_coverage: float, path: Path) -> "Footprint":
-        """With a fault if too little of it is left."""
+    def checked(self, min_coverage: float, path: Path) -> "Footprint":
+        """The footprint, with a fault if it is empty or its coverage is too low."""
         if self.fault or (len(self.numbers) and self.coverage >= min_coverage):
             return self
         fix, code = _SPACE, "empty_region"
@@ -64,28 +64,28 @@ def open_dense(path: Path) -> Dense:
 
 
 def locate(
-    image: Dense, regions: Sequence[Region], min_coverage: float, brain: Map | None = None
+    image: Dense, regions: Sequence[Region], min_coverage: float, brain: ScalarMap | None = None
 ) -> list[Footprint]:
     """Each region's place in the image, from its header alone."""
-    found = []
+    footprints = []
     for region in regions:
         try:
-            found.append(_footprint(image, region, brain))
+            footprints.append(_footprint(image, region, brain))
         except InputError as fault:
-            found.append(Footprint(region.name, np.empty(0, np.intp), 0, fault))
-    if not any(len(one.numbers) or one.fault or not one.whole for one in found):
+            footprints.append(Footprint(region.name, np.empty(0, np.intp), 0, fault))
+    if not any(len(place.numbers) or place.fault or not place.whole for place in footprints):
         cause = f"every region lies outside the {'brain mask' if brain else 'image'}"
         raise InputError(cause, str(image.path), _SPACE, "empty_region")
-    if image.volumes * sum(len(one.numbers) for one in found) > MAX_SAMPLES:
+    if image.volumes * sum(len(place.numbers) for place in footprints) > MAX_SAMPLES:
         cause = f"the regions' voxels times the volumes are over the limit of {MAX_SAMPLES:,}"
         raise InputError(cause, str(image.path), code="too_large")
-    return [one.judged(min_coverage, image.path) for one in found]
+    return [place.checked(min_coverage, image.path) for place in footprints]
 
 
 def extract_run(
     image: Dense,
     footprints: Sequence[Footprint],
-    summary: Summary,
+    summary: RegionSummary,
     min_coverage: float,
     cleaning: Cleaning,
 ) -> Run:
@@ -95,37 +95,28 @@ def extract_run(
     artefact cannot choose the eigenvariate. A region with less than ``min_coverage`` of them
     becomes a fault of the run, which matters only to the models that hold it.
     """
-    wanted = np.unique(np.concatenate([one.numbers for one in footprints]))
+    wanted = np.unique(np.concatenate([place.numbers for place in footprints]))
     data = image.sample(wanted)
     values = np.full((len(cleaning.kept), len(footprints)), np.nan)
     used, quality = [], []
-    for index, one in enumerate(footprints):
-        voxels = data[:, np.searchsorted(wanted, one.numbers)]
+    for index, place in enumerate(footprints):
+        voxels = data[:, np.searchsorted(wanted, place.numbers)]
         kept = voxels[cleaning.kept]
         usable = np.isfinite(kept).all(axis=0) & (kept != kept[0]).any(axis=0)
-        one = replace(one, numbers=one.numbers[usable]).judged(min_coverage, image.path)
+        place = replace(place, numbers=place.numbers[usable]).checked(min_coverage, image.path)
         explained = np.nan
-        if not one.fault:
+        if not place.fault:
             values[:, index], explained = summarise(cleaning.apply(voxels[:, usable]), summary)
-        used.append(one)
-        quality.append(_quality(image, one, explained))
-    faults = {one.name: one.fault for one in used if one.fault}
-    names = tuple(one.name for one in used)
-    return Run(
-        "",
-        names,
-        values,
-        cleaning.kept,
-        cleaning.dof,
-        faults,
-        tuple(quality),
-        removed=cleaning.removed,
-    )
+        used.append(place)
+        quality.append(_quality(image, place, explained))
+    faults = {place.name: place.fault for place in used if place.fault}
+    names = tuple(place.name for place in used)
+    return replace(cleaning.as_run(names, values, faults), quality=tuple(quality))
 
 
 def overlaps(footprints: Sequence[Footprint]) -> list[str]:
     """A note for each pair of regions that share a voxel."""
-    sets = {one.name: set(one.numbers.tolist()) for one in footprints}
+    sets = {place.name: set(place.numbers.tolist()) for place in footprints}
     return [
         f"The regions '{a}' and '{b}' overlap, which inflates their correlation."
         for a, b in combinations(sets, 2)
@@ -133,7 +124,7 @@ def overlaps(footprints: Sequence[Footprint]) -> list[str]:
     ]
 
 
-def _footprint(image: Dense, region: Region, brain: Map | None) -> Footprint:
+def _footprint(image: Dense, region: Region, brain: ScalarMap | None) -> Footprint:
     if isinstance(region, Absent):
         raise region.fault
     if isinstance(image, Cifti) and isinstance(region, Patch):

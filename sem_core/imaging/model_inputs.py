@@ -1,4 +1,4 @@
-"""Building a model's lags, task inputs and products from one run."""
+"""Building a model's lags, task inputs and products (such as PPI terms) from one run."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -17,7 +17,7 @@ from nibabel.wrapstruct import WrapStructError
 
 from sem_core.arrays import Bools, Floats, Ints
 from sem_core.errors import InputError
-from sem_core.tables.files import read_bytes
+from sem_core.tables.files import damaged, read_bytes
 
 MAX_VOXELS = 512**3
 MAX_VOLUMES = 100_000
@@ -91,9 +91,8 @@ class Image:
     def single_volume(self) -> Floats:
         """The values of a 3D image, as an array of its shape."""
         if self.volumes != 1:
-            raise InputError(
-                f"expected a 3D image, but it has {self.volumes} volumes", str(self.path)
-            )
+            cause = f"expected a 3D image, but it has {self.volumes} volumes"
+            raise InputError(cause, str(self.path))
         (stored,) = self.stream()
         return self.scaled(stored)
 
@@ -120,34 +119,27 @@ def open_image(path: Path) -> Image:
     with _opened(path) as file:
         block = file.read(540)
     kinds = {b"n+1": (nib.Nifti1Header, block[344:347]), b"n+2": (nib.Nifti2Header, block[4:7])}
-    kind = next((kind for magic, (kind, found) in kinds.items() if magic == found), None)
+    kind = next((kind for magic, (kind, mark) in kinds.items() if magic == mark), None)
     if kind is None:
         fix = "If it is a git-annex or Git LFS pointer, fetch the content."
-        raise InputError("this is not a single-file NIfTI image", str(path), fix, "damaged_file")
+        raise damaged("this is not a single-file NIfTI image", path, fix)
     try:
         header = kind(block[: kind.sizeof_hdr], check=False)
-        shape, dtype, affine = (
-            header.get_data_shape(),
-            header.get_data_dtype(),
-            header.get_best_affine(),
-        )
+        shape, dtype = header.get_data_shape(), header.get_data_dtype()
+        affine = header.get_best_affine()
         slope, intercept = header.get_slope_inter()
     except (HeaderDataError, WrapStructError, KeyError, ValueError) as error:
-        raise InputError(
-            f"the header is damaged ({error})", str(path), code="damaged_file"
-        ) from None
+        raise damaged(f"the header is damaged ({error})", path) from None
 
     x, y, z, volumes, *rest = (*map(int, shape), 1, 1, 1, 1)
     if min(shape, default=0) < 1 or max(rest, default=1) > 1 or dtype.kind not in "iuf":
         cause = f"expected a 3D or 4D image of real numbers, but it is {shape} of {dtype}"
-        raise InputError(cause, str(path), code="damaged_file")
+        raise damaged(cause, path)
     if x * y * z > MAX_VOXELS or volumes > MAX_VOLUMES:
         cause = f"{shape} is over the limit of {MAX_VOXELS:,} voxels and {MAX_VOLUMES:,} volumes"
         raise InputError(cause, str(path), code="too_large")
     if not np.isfinite(affine).all() or abs(np.linalg.det(affine)) < 1e-9:
-        raise InputError(
-            "the header's affine places no voxel in space", str(path), code="damaged_file"
-        )
+        raise damaged("the header's affine places no voxel in space", path)
     offset = max(int(header.get_data_offset()), kind.single_vox_offset)
     tr = round(float(header["pixdim"][4]) * _SECONDS.get(int(header["xyzt_units"]) & 56, 1), 6)
     oriented = header["sform_code"] or header["qform_code"]
@@ -161,7 +153,7 @@ def open_bold(path: Path) -> Image:
     image = open_image(path)
     if image.volumes == 1:
         fix = "Give the 4D series, not a mean or reference image."
-        raise InputError("this is a 3D image with no time axis", str(path), fix, "damaged_file")
+        raise damaged("this is a 3D image with no time axis", path, fix)
     return image
 
 
@@ -173,8 +165,7 @@ def _opened(path: Path) -> Iterator[IO[bytes]]:
         with igzip.open(path, "rb") if compressed else path.open("rb") as file:
             yield file
     except EOFError as error:
-        cause = f"the file is truncated ({error})"
-        raise InputError(cause, str(path), "Copy it again.", "damaged_file") from None
+        raise damaged(f"the file is truncated ({error})", path, "Copy it again.") from None
     except (igzip.BadGzipFile, isal_zlib.error, zlib.error) as error:  # type: ignore[misc]
         cause = f"the compressed data are damaged ({error})"
-        raise InputError(cause, str(path), "Copy it again.", "damaged_file") from None
+        raise damaged(cause, path, "Copy it again.") from None

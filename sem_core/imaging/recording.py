@@ -1,11 +1,29 @@
 """What extraction gives: the region series of one subject, run by run."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
 from sem_core.arrays import Bools, Floats, Ints
 from sem_core.errors import InputError
+
+
+@dataclass(frozen=True)
+class SeriesFile:
+    """Volumes x all the regions of a file; or, until it has names, the array as it is stored."""
+
+    path: Path
+    values: Floats
+    names: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    tr: float | None = None
+    removed: Floats | None = None
+    """Volumes x a basis of what was regressed out."""
+
+    @property
+    def volumes(self) -> int:
+        return len(self.values)
 
 
 @dataclass(frozen=True)
@@ -55,8 +73,8 @@ class Run:
     def during(self, chosen: Bools) -> "Run":
         """The part of the run at these kept volumes, with its share of the degrees of freedom.
 
-        Regressors that were fitted to the whole run absorb less of a part than its rows of the
-        basis suggest. Scaling those by the root of the share matches simulation.
+        Regressors were fitted to the whole run, so they remove less from a part of it than that
+        part's rows of ``removed`` imply. Scaling the rows by √share agrees with simulation.
         """
         share = float(chosen.mean())
         return replace(

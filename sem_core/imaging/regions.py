@@ -77,7 +77,7 @@ Region = Volumetric | Patch
 
 
 @dataclass(frozen=True)
-class Map:
+class ScalarMap:
     """A 3D image that is looked up by nearest neighbour: a brain mask or a statistic."""
 
     path: Path
@@ -85,7 +85,7 @@ class Map:
     values: Floats
 
     @classmethod
-    def read(cls, path: Path) -> "Map":
+    def read(cls, path: Path) -> "ScalarMap":
         image = open_image(path)
         return cls(path, image.grid, image.single_volume())
 
@@ -127,8 +127,6 @@ def _box(grid: Grid, extremes: Floats, affine: Floats) -> Ints:
     corners = apply_affine(np.linalg.inv(grid.affine) @ affine, list(product(*extremes.T)))
     low, high = np.floor(corners.min(axis=0)), np.ceil(corners.max(axis=0))
     if np.prod(high - low + 1) > 5e7:
-        cause = "a region would span over 50 million voxels"
-        raise InputError(
-            cause, fix="Check that the image's affine is in millimetres.", code="too_large"
-        )
+        fix = "Check that the image's affine is in millimetres."
+        raise InputError("a region would span over 50 million voxels", fix=fix, code="too_large")
     return np.indices((high - low + 1).astype(int)).reshape(3, -1).T + low.astype(np.intp)

@@ -1,8 +1,6 @@
 """Region series and covariances that were computed elsewhere."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
@@ -12,7 +10,9 @@ from sem_core.arrays import Floats
 from sem_core.errors import InputError, listing, suggest
 from sem_core.imaging.binary_files import read_binary
 from sem_core.imaging.denoise import Cleaning
-from sem_core.imaging.recording import Run
+from sem_core.imaging.recording import Run, SeriesFile
+from sem_core.tables.files import damaged
+from sem_core.tables.grid import repeated
 from sem_core.tables.matrix_table import read_matrix
 from sem_core.tables.numbers import Numbers, read_numbers
 from sem_core.tables.text_table import read_records
@@ -20,29 +20,12 @@ from sem_core.tables.text_table import read_records
 Orientation = Literal["rows", "columns"]
 
 
-@dataclass(frozen=True)
-class SeriesFile:
-    """Volumes x all the regions of a file."""
-
-    path: Path
-    values: Floats
-    names: tuple[str, ...]
-    notes: tuple[str, ...] = ()
-    tr: float | None = None
-    removed: Floats | None = None
-    """Volumes x a basis of what was regressed out."""
-
-    @property
-    def volumes(self) -> int:
-        return len(self.values)
-
-
 def read_region_names(path: Path) -> tuple[str, ...]:
     """The ``name`` column of a table, in order."""
     table = read_records(path, ["name"])
     names = tuple(table.columns["name"])
-    if repeated := [name for name, times in Counter(names).items() if times > 1]:
-        raise InputError(f"the name {listing(repeated)} appears more than once", str(path))
+    if twice := repeated(names):
+        raise InputError(f"the name {listing(twice)} appears more than once", str(path))
     return names
 
 
@@ -59,7 +42,7 @@ def read_series(
     """
     stored = read_binary(path)
     if stored and stored.names:
-        return SeriesFile(path, stored.values, stored.names, tr=stored.tr)
+        return stored
     table = Numbers(stored.values, None, None) if stored else read_numbers(path, regions)
     ways = {"columns": (table.values, table.columns), "rows": (table.values.T, table.rows)}
     labelled = [
@@ -68,12 +51,12 @@ def read_series(
         if labels and not (names and _mere_numbers(labels, names)) and regions_in in (None, way)
     ]
     for sought in (regions, names or ()):
-        if found := [(v, labels) for v, labels in labelled if set(labels) & set(sought)]:
-            if len(found) > 1:
+        if named := [(v, labels) for v, labels in labelled if set(labels) & set(sought)]:
+            if len(named) > 1:
                 cause = "both the rows and the columns are named after regions"
                 fix = "Give a matrix under data.covariance; for series, set data.regions_in."
                 raise InputError(cause, str(path), fix, "unnamed_regions")
-            return SeriesFile(path, *found[0], table.notes)
+            return SeriesFile(path, *named[0], table.notes)
     if names is None:
         if labelled:
             return SeriesFile(path, *labelled[-1], table.notes)
@@ -101,7 +84,7 @@ def read_single_series(paths: Mapping[str, Path], folder: Path) -> SeriesFile:
             notes += table.notes
         if 1 not in values.shape:
             cause = f"expected one series, but it has {len(values)} rows of {values.shape[1]}"
-            raise InputError(cause, str(path), code="damaged_file")
+            raise damaged(cause, path)
         columns[region] = values.ravel()
     if len({len(column) for column in columns.values()}) > 1:
         lengths = listing(f"'{region}' has {len(column)}" for region, column in columns.items())
@@ -148,13 +131,13 @@ def series_run(series: SeriesFile, regions: tuple[str, ...], cleaning: Cleaning)
     sound = np.isfinite(values).all(axis=0)
     sound[sound] = np.ptp(values[:, sound], axis=0) > 1e-12 * np.abs(values[:, sound]).max(axis=0)
     values[:, sound] = cleaning.apply(picked[:, sound])
-    return Run("", regions, values, cleaning.kept, cleaning.dof, faults, removed=cleaning.removed)
+    return cleaning.as_run(regions, values, faults)
 
 
 def _mere_numbers(labels: Sequence[str], names: Sequence[str]) -> bool:
-    """Whether labels just count columns or volumes, although the regions are numbered too."""
-    own = set(filter(None, labels))
-    return all(label.isdecimal() for label in own) and not own <= set(names)
+    """Whether labels are only column or volume numbers, and not numbers that name regions."""
+    written = set(filter(None, labels))
+    return all(label.isdecimal() for label in written) and not written <= set(names)
 
 
 def _oriented(values: Floats, regions: int, regions_in: Orientation | None, path: Path) -> Floats:

@@ -23,12 +23,12 @@ class SubjectProblem:
 def subject_problems(study: Study) -> list[SubjectProblem]:
     """Look at every compared subject's files, without reading voxels or cleaning."""
     reader = Reader(study.source, preview=True)
-    found = (
+    problems = (
         SubjectProblem(subject, study.portable(item), isinstance(item, InputError))
         for subject in study.subjects
         for item in _subject(study, reader, subject)
     )
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys(problems))
 
 
 def _subject(study: Study, reader: Reader, subject: str) -> Iterator[InputError | str]:
@@ -59,8 +59,8 @@ def _faults(study: Study, recording: Recording) -> Iterator[InputError]:
         try:
             if study.source.has_images:
                 require_enough_dof(recording, len(model.observed))
-            elif found := case_of(recording, name, model, incomplete).fault:
-                yield found
+            elif refusal := case_of(recording, name, model, incomplete).fault:
+                yield refusal
         except InputError as fault:
             yield fault
 

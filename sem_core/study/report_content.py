@@ -10,7 +10,7 @@ import pandas as pd
 
 from sem_core.estimate.equivalent_models import AmbiguousArrow, Equivalence
 from sem_core.group.registry import WELCH_OR_OLS
-from sem_core.imaging.bids import Name
+from sem_core.imaging.bids import BidsName
 from sem_core.model.inputs import measured
 from sem_core.report.content import Analysis, Content, Gating, ResultRows, Sampling, where
 from sem_core.study.load.study import Study
@@ -105,5 +105,5 @@ def _sampling(study: Study, job: Job) -> Sampling | None:
         pd.DataFrame(records).astype(numbers),
         {place.name: place.centre for place in places},
         {place.name: place.radius for place in places},
-        Name.parse(scan.path.parent, scan.path.name).entities.get("space", ""),
+        BidsName.of(scan.path).entities.get("space", ""),
     )

@@ -20,6 +20,11 @@ _MARKS = (
 )
 
 
+def damaged(cause: str, where: Path | str, fix: str = "") -> InputError:
+    """The error for a file whose content cannot be read."""
+    return InputError(cause, str(where), fix, "damaged_file")
+
+
 def locate(folder: Path, location: str) -> Path:
     """A path as a user wrote it: absolute, from ``~``, or else from ``folder``."""
     return folder / Path(location).expanduser()
@@ -31,10 +36,8 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES, first: int = -1) -> byte
         if path.is_dir():
             raise InputError("this is a folder, not a file", str(path), code="missing_file")
         if first < 0 and (size := path.stat().st_size) > limit:
-            cause = (
-                f"the file has {size / 2**20:,.0f} MiB, over the limit of {limit / 2**20:,.0f} MiB"
-            )
-            raise InputError(cause, str(path), code="too_large")
+            sizes = f"{size / 2**20:,.0f} MiB, over the limit of {limit / 2**20:,.0f} MiB"
+            raise InputError(f"the file has {sizes}", str(path), code="too_large")
         with path.open("rb") as file:
             content = file.read(first)
     except (FileNotFoundError, NotADirectoryError):
@@ -43,7 +46,7 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES, first: int = -1) -> byte
     except PermissionError:
         raise InputError("no permission to read the file", str(path), code="missing_file") from None
     if not content:
-        raise InputError("the file is empty", str(path), code="damaged_file")
+        raise damaged("the file is empty", path)
     return content
 
 
@@ -71,10 +74,8 @@ def decode(content: bytes, path: Path) -> str:
             continue
         if "\0" not in text:
             text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-            return (
-                text if text.isascii() else unicodedata.normalize("NFC", text.replace("\ufeff", ""))
-            )
-    raise InputError("this is not a text file", str(path), "Save it as UTF-8 text.", "damaged_file")
+            return unicodedata.normalize("NFC", text.replace("\ufeff", ""))
+    raise damaged("this is not a text file", path, "Save it as UTF-8 text.")
 
 
 def encoding_notes(path: Path) -> list[str]:

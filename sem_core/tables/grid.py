@@ -5,14 +5,16 @@ import io
 import re
 import sys
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from sem_core.errors import InputError
-from sem_core.tables.files import MAX_TEXT_BYTES, decode, plain_spaces, read_bytes
+from sem_core.tables.files import MAX_TEXT_BYTES, damaged, decode, plain_spaces, read_bytes
 
 MAX_CELLS = 20_000_000
+TITLE_ROWS = 50
 MISSING = frozenset(
     {"", "n/a", "N/A", "NA", "na", "NaN", "nan", "NAN", "#N/A", "NULL", "null", "."}
 )
@@ -22,7 +24,7 @@ _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True)
-class Row:
+class GridRow:
     """The cells of one line that is not blank."""
 
     line: int
@@ -39,7 +41,7 @@ class Row:
 
 def read_grid(
     path: Path, lone_column: str | None = None, delimiter: str | None = None
-) -> list[Row]:
+) -> list[GridRow]:
     """The rows of a table, trimmed. A line that is just ``lone_column`` heads a list, not cut up.
 
     A ``delimiter`` is given for tables that we wrote ourselves, which no size limit applies to.
@@ -57,10 +59,15 @@ def read_grid(
         if (size := size + len(cells)) > MAX_CELLS and not delimiter:
             raise InputError(f"the table has over {MAX_CELLS:,} cells", str(path), code="too_large")
         if any(cells := list(map(str.strip, cells))):
-            rows.append(Row(line, cells))
+            rows.append(GridRow(line, cells))
     if not rows:
-        raise InputError("the file holds no table", str(path), code="damaged_file")
+        raise damaged("the file holds no table", path)
     return rows
+
+
+def repeated(names: Iterable[str]) -> list[str]:
+    """The names that appear more than once, blanks apart."""
+    return [name for name, times in Counter(names).items() if name and times > 1]
 
 
 def unguard(cell: str) -> str:
@@ -81,11 +88,8 @@ def _text_lines(
         delimiter = "\t" if lone else _delimiter([line for line in sample if line[0] != "#"][:40])
     if delimiter == _SPACES:
         text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
-    text = (
-        re.sub(r'(?m)^#.*".*$', lambda line: line[0].replace('"', ""), text)
-        if "#" in text
-        else text
-    )
+    if "#" in text:  # a quote in a comment opens no cell
+        text = re.sub(r'(?m)^#.*".*$', lambda line: line[0].replace('"', ""), text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=False)
     start = 1
     try:
@@ -97,9 +101,7 @@ def _text_lines(
             yield start, cells
             start = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(
-            f"cannot read the table ({error})", f"{path}, line {start}", code="damaged_file"
-        ) from None
+        raise damaged(f"cannot read the table ({error})", f"{path}, line {start}") from None
 
 
 def _delimiter(lines: Sequence[str]) -> str:
@@ -130,9 +132,7 @@ def _workbook_lines(content: bytes, path: Path) -> Iterable[tuple[int, list[str]
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl meets damage with errors of every type
-        raise InputError(
-            f"cannot read it as a workbook ({error!r:.120})", str(path), code="damaged_file"
-        ) from None
+        raise damaged(f"cannot read it as a workbook ({error!r:.120})", path) from None
 
 
 def _cell_text(value: object, number_format: str | None) -> str:

@@ -29,9 +29,7 @@ def read_matrix(
         if better and counting and (not set(better) & set(labels) or "0" in labels):
             table, labels = replace(table, rows=None), better
     if values.shape[0] != values.shape[1]:
-        cause = (
-            f"the matrix is not square: it has {values.shape[0]} rows and {values.shape[1]} columns"
-        )
+        cause = f"the matrix is not square: it has {len(values)} rows and {values.shape[1]} columns"
         raise InputError(cause, str(path), code="bad_covariance")
     if labels is None or len(labels) != len(values):
         cause = f"the matrix's {len(values)} variables are not named"

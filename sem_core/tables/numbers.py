@@ -10,13 +10,13 @@ import numpy as np
 
 from sem_core.arrays import Floats
 from sem_core.errors import InputError, listing
-from sem_core.tables.grid import MISSING, Row, read_grid, unguard
+from sem_core.tables.files import damaged
+from sem_core.tables.grid import MISSING, TITLE_ROWS, GridRow, read_grid, unguard
 
 _NUMBER = re.compile(
     r"[-+\u2212]?((\d{1,3}( \d{3})+([.,]\d+)?|\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|inf(inity)?)",
     re.IGNORECASE | re.ASCII,
 )
-_TITLE_ROWS = 50
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ",."}
 
 
@@ -43,7 +43,7 @@ def read_numbers(
     grid = read_grid(path)
     start = _first_data_row(grid, names, numbered and not triangle)
     if start is None:
-        raise InputError("found no rows of numbers", str(path), code="damaged_file")
+        raise damaged("found no rows of numbers", path)
     body = [row for row in grid[start:] if not row.is_comment]
     # The line above the data is its header if it is about as wide; anything else is a title.
     header = _header(grid[:start], max(row.filled for row in body), names)
@@ -51,7 +51,7 @@ def read_numbers(
 
     first = [row.cells[0] for row in body]
     labelled = all(first) and (
-        sum(map(_is_text, first)) * 2 > len(first) or _lists(first, names, header)
+        sum(map(_is_text, first)) * 2 > len(first) or _numeric_labels(first, names, header)
     )
     cells = [row.cells[labelled:] for row in body]
     width = max(_extent(row) for row in cells)
@@ -62,15 +62,18 @@ def read_numbers(
             header = ["", *header]  # R writes row numbers under no heading
         if len(header) < width:
             line = next(
-                row.line for row, own in zip(body, cells, strict=True) if _extent(own) > len(header)
+                row.line
+                for row, data in zip(body, cells, strict=True)
+                if _extent(data) > len(header)
             )
             cause = f"the row has more cells than the header's {len(header)}"
-            raise InputError(cause, f"{path}, line {line}", code="damaged_file")
+            raise damaged(cause, f"{path}, line {line}")
         width = len(header)
 
     lines = [row.line for row in body]
-    cells, notes = _rectangle(cells, width, triangle, lines, path), _gaps(grid[start:], path)
-    if header and not triangle and (remarks := _remarks(cells, header, names)):
+    cells = _rectangle(cells, width, triangle, lines, path)
+    notes = _blank_row_notes(grid[start:], path)
+    if header and not triangle and (remarks := _text_columns(cells, header, names)):
         notes += (f"Passed over as text: the column {listing(header[j] for j in remarks)}.",)
         header, *cells = (
             [c for j, c in enumerate(r) if j not in remarks] for r in [header, *cells]
@@ -103,7 +106,7 @@ def to_numbers(
                 if number is None:
                     column = f"'{columns[j]}'" if columns and columns[j] else j + 1
                     where = f"{path}, line {lines[i]}, column {column}"
-                    raise InputError(f"'{cell[:40]}' is not a number", where, code="damaged_file")
+                    raise damaged(f"'{cell[:40]}' is not a number", where)
                 values[i, j] = number
     return values
 
@@ -112,13 +115,13 @@ def _number(cell: str, decimal_comma: bool) -> float | None:
     if not _NUMBER.fullmatch(cell):
         return None
     point, group = ",." if decimal_comma else ".,"
-    whole, found, fraction = cell.replace("\u2212", "-").replace(" ", "").partition(point)
+    whole, mark, fraction = cell.replace("\u2212", "-").replace(" ", "").partition(point)
     if group in whole and _GROUPED[group].fullmatch(whole):
         whole = whole.replace(group, "")
     if group in whole + fraction:
         return None
     try:
-        return float(f"{whole}.{fraction}" if found else whole)
+        return float(f"{whole}.{fraction}" if mark else whole)
     except ValueError:
         return None
 
@@ -142,10 +145,10 @@ def _is_text(cell: str) -> bool:
     return cell not in MISSING and not _NUMBER.fullmatch(cell)
 
 
-def _first_data_row(grid: Sequence[Row], names: Sequence[str], numbered: bool) -> int | None:
+def _first_data_row(grid: Sequence[GridRow], names: Sequence[str], numbered: bool) -> int | None:
     """Below the row that names what we look for; failing that, the first row of numbers."""
     below = 0
-    for index, row in enumerate(grid[:_TITLE_ROWS]):
+    for index, row in enumerate(grid[:TITLE_ROWS]):
         if _is_header(row, names) and not (below and _is_data(row) and _is_full(grid, below - 1)):
             below = index + 1  # a title may name regions too, so the last such row counts
         elif _is_full(grid, index) and not any(map(_is_text, row.cells)):
@@ -160,12 +163,14 @@ def _first_data_row(grid: Sequence[Row], names: Sequence[str], numbered: bool) -
     return rows[0] if rows else None
 
 
-def _is_full(grid: Sequence[Row], index: int) -> bool:
+def _is_full(grid: Sequence[GridRow], index: int) -> bool:
     """Whether a row is about as wide as the table's last, which a title seldom is."""
     return len(grid[index].cells) >= len(grid[-1].cells) - 1 and grid[index].filled > 1
 
 
-def _refuse_lost_data(above: Sequence[Row], first: Row, names: Sequence[str], path: Path) -> None:
+def _refuse_lost_data(
+    above: Sequence[GridRow], first: GridRow, names: Sequence[str], path: Path
+) -> None:
     """A damaged first row of numbers must not pass for a header or a title."""
     for row in above:
         if not row.is_comment and row.filled == first.filled and not set(names) & set(row.cells):
@@ -173,10 +178,10 @@ def _refuse_lost_data(above: Sequence[Row], first: Row, names: Sequence[str], pa
             fractions = [c for c in row.cells if _NUMBER.fullmatch(c) and not c.isdecimal()]
             if texts and fractions:
                 where = f"{path}, line {row.line}"
-                raise InputError(f"'{texts[0][:40]}' is not a number", where, code="damaged_file")
+                raise damaged(f"'{texts[0][:40]}' is not a number", where)
 
 
-def _remarks(cells: list[list[str]], header: Sequence[str], names: Sequence[str]) -> list[int]:
+def _text_columns(cells: list[list[str]], header: Sequence[str], names: Sequence[str]) -> list[int]:
     """The columns without a single number, in a table whose header has a name that is sought."""
     if set(names).isdisjoint(header):
         return []
@@ -189,7 +194,7 @@ def _remarks(cells: list[list[str]], header: Sequence[str], names: Sequence[str]
     ]
 
 
-def _gaps(rows: Sequence[Row], path: Path) -> tuple[str, ...]:
+def _blank_row_notes(rows: Sequence[GridRow], path: Path) -> tuple[str, ...]:
     """Blank lines among the numbers may stand for missing rows, or part two runs."""
     blank = [a.line + 1 for a, b in pairwise(rows) if b.line > a.line + 1 and not b.is_comment]
     if not blank or len(blank) == len(rows) - 1 > 1:  # double spacing means nothing
@@ -199,25 +204,25 @@ def _gaps(rows: Sequence[Row], path: Path) -> tuple[str, ...]:
     )
 
 
-def _is_header(row: Row, names: Sequence[str]) -> bool:
-    found = set(names).intersection(row.cells[1:])
-    return any(map(_is_text, found)) or (len(names) > 1 and set(names) <= set(row.cells))
+def _is_header(row: GridRow, names: Sequence[str]) -> bool:
+    sought = set(names).intersection(row.cells[1:])
+    return any(map(_is_text, sought)) or (len(names) > 1 and set(names) <= set(row.cells))
 
 
-def _is_data(row: Row) -> bool:
+def _is_data(row: GridRow) -> bool:
     """Mostly numbers, after a label perhaps; or nothing but missing values."""
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in row.cells)
     return numbers > sum(map(_is_text, row.cells[1:])) or not any(map(_is_text, row.cells))
 
 
-def _rises(row: Row) -> bool:
+def _rises(row: GridRow) -> bool:
     cells = row.cells[not row.cells[0].isdecimal() : _extent(row.cells)]
     if len(cells) < 2 or not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
         return False
     return all(int(first) < int(second) for first, second in pairwise(cells))
 
 
-def _header(above: Sequence[Row], width: int, names: Sequence[str]) -> list[str] | None:
+def _header(above: Sequence[GridRow], width: int, names: Sequence[str]) -> list[str] | None:
     for row in reversed(above):
         cells = [unguard(cell) for cell in row.cells[: _extent(row.cells)]]
         if row.is_comment:
@@ -229,7 +234,9 @@ def _header(above: Sequence[Row], width: int, names: Sequence[str]) -> list[str]
     return None
 
 
-def _lists(first: Sequence[str], names: Sequence[str], header: Sequence[str] | None) -> bool:
+def _numeric_labels(
+    first: Sequence[str], names: Sequence[str], header: Sequence[str] | None
+) -> bool:
     """Whether the first column holds labels that look like numbers."""
     return len(names) > 1 and set(names) <= set(first) and not (header and header[0] in names)
 
@@ -247,7 +254,5 @@ def _rectangle(
     for line, row in zip(lines, cells, strict=True):
         if len(row) < width and not triangle:
             cause = f"the row has {len(row)} cells where the table has {width}"
-            raise InputError(
-                cause, f"{path}, line {line}", "Was the file cut short?", "damaged_file"
-            )
+            raise damaged(cause, f"{path}, line {line}", "Was the file cut short?")
     return [row[:width] + [""] * (width - len(row)) for row in cells]

@@ -1,16 +1,13 @@
 """Tables with a header and one record a row: participants, labels, events. Cells stay text."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from sem_core.arrays import Floats
 from sem_core.errors import InputError, suggest
-from sem_core.tables.grid import MISSING, Row, read_grid, unguard
+from sem_core.tables.grid import MISSING, TITLE_ROWS, GridRow, read_grid, repeated, unguard
 from sem_core.tables.numbers import to_numbers
-
-_TITLE_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -45,8 +42,8 @@ def read_records(path: Path, required: Sequence[str], delimiter: str | None = No
     """Read a table whose header holds the ``required`` columns, below any title or comments."""
     rows = read_grid(path, required[0] if len(required) == 1 else None, delimiter)
     start, header = _find_header(rows, required, path)
-    if repeated := [name for name, times in Counter(header).items() if name and times > 1]:
-        cause = f"the column '{repeated[0]}' appears twice"
+    if twice := repeated(header):
+        cause = f"the column '{twice[0]}' appears twice"
         raise InputError(cause, f"{path}, line {rows[start].line}", "Rename or remove one.")
 
     body = [
@@ -75,10 +72,12 @@ def read_records(path: Path, required: Sequence[str], delimiter: str | None = No
     return Records(path, columns, [row.line for row in body])
 
 
-def _find_header(rows: Sequence[Row], required: Sequence[str], path: Path) -> tuple[int, list[str]]:
+def _find_header(
+    rows: Sequence[GridRow], required: Sequence[str], path: Path
+) -> tuple[int, list[str]]:
     spelling = {name.casefold(): name for name in required}
     headers: list[list[str]] = []
-    for row in rows[:_TITLE_ROWS]:
+    for row in rows[:TITLE_ROWS]:
         cells = [unguard(cell) for cell in row.cells]
         if row.is_comment and cells[0] not in required:
             cells = [cells[0].lstrip("# "), *cells[1:]]

@@ -29,7 +29,7 @@ def fold(category: str) -> str:
     return whole if whole.isdigit() else " ".join(category.casefold().split())
 
 
-def measured(settings: Settings) -> list[str]:
+def measured_columns(settings: Settings) -> list[str]:
     """The columns of subjects.tsv that can be covariates too."""
     names = [name for name in fits.SUBJECTS if name not in TEXT_COLUMNS]
     if not settings.data.covariance:
@@ -41,29 +41,29 @@ def read_covariates(
     tables: Sequence[Records], compared: Sequence[bool], settings: Settings
 ) -> tuple[list[Covariate], list[str]]:
     """The compared participants' values in the columns that the study names, and warnings."""
-    group, found, problems = settings.group, [], []
+    group, covariates, problems = settings.group, [], []
     warnings: list[str] = []
     available = dict.fromkeys(name for table in tables for name in table.columns)
     for name in dict.fromkeys((*group.covariates, *group.predictors)):
         key = "group.predictors" if name in group.predictors else "group.covariates"
         if name in available:
             try:
-                found.append(_column(name, tables, compared, settings))
+                covariates.append(_column(name, tables, compared, settings))
             except InputError as problem:
                 problems.append(problem)
                 continue
-            warnings += _remarks(found[-1], settings)
-        elif name not in measured(settings):
+            warnings += _covariate_warnings(covariates[-1], settings)
+        elif name not in measured_columns(settings):
             cause = f"{key} names '{name}', but there is no such column here or in subjects.tsv"
             where = listing(table.path for table in tables)
-            fix = suggest(name, [*available, *measured(settings)])
+            fix = suggest(name, [*available, *measured_columns(settings)])
             if name == "mean_fd":
                 fix = "It is measured only when the data come with confounds."
             problems.append(InputError(cause, where, fix))
         elif name in group.categories:
             problems.append(InputError(f"'{name}' is a measurement, not a category", key))
     raise_all(problems)
-    return found, warnings
+    return covariates, warnings
 
 
 def check_design(
@@ -77,25 +77,24 @@ def check_design(
     cohort = Cohort(
         group.compare,
         np.array([group.compare.index(name) for _, name in people]),
-        tuple(each for each in columns if each.name in group.covariates),
-        tuple(each for each in columns if each.name in group.predictors),
+        tuple(column for column in columns if column.name in group.covariates),
+        tuple(column for column in columns if column.name in group.predictors),
     )
     warnings, complete = [], np.ones(len(ids), bool)
-    for each in columns:
-        tests = "the group tests" if each.name in group.covariates else "its slope"
-        if len(lacking := ids[~each.known]):
+    for column in columns:
+        tests = "the group tests" if column.name in group.covariates else "its slope"
+        if len(lacking := ids[~column.known]):
             warnings.append(
-                f"'{each.name}' is missing for {count(len(lacking), 'participant')}, "
+                f"'{column.name}' is missing for {count(len(lacking), 'participant')}, "
                 f"left out of {tests}: {listing(lacking)}."
             )
-        if each.name in group.covariates:
-            complete &= each.known
+        if column.name in group.covariates:
+            complete &= column.known
             for index, name in enumerate(group.compare):
-                if not each.known[cohort.groups == index].any():
+                if not column.known[cohort.groups == index].any():
                     fix = "Fill it in, or remove it. A score of one group can go under predictors."
-                    raise InputError(
-                        f"nobody in {name} has the covariate '{each.name}'", where, fix
-                    )
+                    cause = f"nobody in {name} has the covariate '{column.name}'"
+                    raise InputError(cause, where, fix)
 
     cohort = cohort.take(complete)
     sizes = np.bincount(cohort.groups, minlength=len(group.compare))
@@ -105,7 +104,7 @@ def check_design(
             f"With groups of {listing(sizes)}, its p-values are too small if a small group varies "
             "more. The tests welch and permutation do not assume this."
         )
-    mean = "mean" in group.contrasts
+    mean, names = "mean" in group.contrasts, listing(column.name for column in cohort.covariates)
     plain = contrasts_of(replace(cohort, covariates=()), mean=mean)
     for kind, contrasts in contrasts_of(cohort, mean=mean).items():
         for contrast, bare in zip(contrasts, plain[kind], strict=True):
@@ -119,9 +118,8 @@ def check_design(
                 ratio = (design.weights**2).sum() / (bare.design.weights**2).sum()
                 if ratio > _NEARLY_CONFOUNDED:
                     warnings.append(
-                        f"The covariates ({listing(each.name for each in cohort.covariates)}) are "
-                        f"nearly confounded with {contrast.term}: they widen its interval about "
-                        f"{np.sqrt(ratio):.1f} times."
+                        f"The covariates ({names}) are nearly confounded with {contrast.term}: "
+                        f"they widen its interval about {np.sqrt(ratio):.1f} times."
                     )
     return warnings
 
@@ -131,10 +129,10 @@ def _column(
 ) -> Covariate:
     flags, parts = iter(compared), []
     for table in tables:
-        own = [next(flags) for _ in table.lines]
+        chosen = [next(flags) for _ in table.lines]
         cells = table.columns.get(name, [""] * len(table))
-        lines = [*compress(table.lines, own)]
-        parts.append(Records(table.path, {name: [*compress(cells, own)]}, lines))
+        lines = [*compress(table.lines, chosen)]
+        parts.append(Records(table.path, {name: [*compress(cells, chosen)]}, lines))
     texts = [text for part in parts for text in part.text(name)]
     predictor = name in settings.group.predictors
     if not any(texts):
@@ -163,9 +161,9 @@ def _is_number(text: str | None) -> bool:
     return False
 
 
-def _remarks(covariate: Covariate, settings: Settings) -> Iterator[str]:
+def _covariate_warnings(covariate: Covariate, settings: Settings) -> Iterator[str]:
     name, sizes = covariate.name, Counter(covariate.values[covariate.known].tolist())
-    if name in measured(settings):
+    if name in measured_columns(settings):
         yield f"'{name}' is taken from the participants table, and not from subjects.tsv."
     if len(sizes) == 1:
         yield f"'{name}' is the same for everyone, and so explains nothing."

@@ -58,11 +58,10 @@ def model_warnings(name: str, model: Model, text: str) -> list[str]:
     if added:
         names = ", ".join(row.name for row in added)
         warnings.append(f"lavaan's defaults add to the model '{name}': {names}.")
-    lags = [factors_of(one)[0].lag for one in inputs_of(model)]
+    lags = [factors_of(term)[0].lag for term in inputs_of(model)]
     drawn = {(row.source, row.target) for row in model.paths}
-    lacking = [
-        one for one in model.observed if not is_input(one) and (f"lag({one})", one) not in drawn
-    ]
+    regions = [term for term in model.observed if not is_input(term)]
+    lacking = [region for region in regions if (f"lag({region})", region) not in drawn]
     if any(lags) and lacking:
         warnings.append(
             f"The model '{name}' has lags, but no path from their own past into "
@@ -74,13 +73,13 @@ def model_warnings(name: str, model: Model, text: str) -> list[str]:
         )
     from sem_core.model.identify.verdict import identify  # jobs should not pay for networkx
 
-    found = identify(model)
-    if found.half_trek == "inconclusive":
+    verdict = identify(model)
+    if verdict.half_trek == "inconclusive":
         warnings.append(
             f"The model '{name}' may have several separate solutions (the half-trek criterion is "
             "inconclusive). Each subject's starts are checked for them."
         )
-    if found.df == 0:
+    if verdict.df == 0:
         warnings.append(
             f"The model '{name}' has no degrees of freedom: its fit is untestable, so not gated."
         )

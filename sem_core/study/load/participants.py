@@ -28,16 +28,15 @@ def read_participants(
             if subject is None:
                 problems.append(InputError(f"the row has no {columns.id_column}", where))
             elif bare_id(subject) in rows:
-                cause = (
-                    f"the id '{subject}' is duplicated: it is also at {rows[bare_id(subject)][2]}"
-                )
+                earlier = rows[bare_id(subject)][2]
+                cause = f"the id '{subject}' is duplicated: it is also at {earlier}"
                 problems.append(InputError(cause, where, "Keep one row for each participant."))
             else:
                 rows[bare_id(subject)] = (subject, group, where)
     raise_all(problems[:20])
 
-    found = Counter(group for _, group, _ in rows.values() if group)
-    names = {fold(group): group for group, _ in reversed(found.most_common())}
+    sizes = Counter(group for _, group, _ in rows.values() if group)
+    names = {fold(group): group for group, _ in reversed(sizes.most_common())}
     for group in settings.group.compare:
         if fold(group) not in names:
             cause = f"group.compare names '{group}', but nobody has that {columns.group_column}"
@@ -47,16 +46,16 @@ def read_participants(
 
     warnings = [
         f"The group '{group}' ({times} listed) was read as '{names[fold(group)]}'."
-        for group, times in found.items()
+        for group, times in sizes.items()
         if group != names[fold(group)]
     ]
     groups = [(subject, group and names[fold(group)]) for subject, group, _ in rows.values()]
     compared = [group in settings.group.compare for _, group in groups]
     covariates, remarks = read_covariates(tables, compared, settings)
-    people = [pair for pair, own in zip(groups, compared, strict=True) if own]
+    people = [pair for pair, chosen in zip(groups, compared, strict=True) if chosen]
     warnings += remarks + check_design(people, covariates, settings, listing(paths))
     values = {
-        subject: {each.name: each.values[row].item() for each in covariates}
+        subject: {column.name: column.values[row].item() for column in covariates}
         for row, (subject, _) in enumerate(people)
     }
     return tuple(Participant(s, g, s in values, values.get(s, {})) for s, g in groups), warnings

@@ -1,7 +1,7 @@
 """What a study asks of a piecewise model, and what it says about one, before any data are read."""
 
 from sem_core.errors import InputError, listing
-from sem_core.piecewise.specification import Specification, Variable, specify
+from sem_core.piecewise.specification import Specification, specify
 
 
 def study_specification(text: str, origin: str = "model") -> Specification:
@@ -12,7 +12,8 @@ def study_specification(text: str, origin: str = "model") -> Specification:
             cause = f"a subject's series have no column of groups or trials for '{name}'"
             fix = "Remove its 'random:' line, and give any trials as a number."
             raise InputError(cause, origin, fix)
-        if len(scales := _scales(variable)) > 1 and variable.parents:
+        scales = {"identity" if c.form.expression else c.link for c in variable.choices}
+        if len(scales) > 1 and variable.parents:
             cause = f"the candidates for '{name}' put its paths on different scales"
             fix = "Subjects would not be comparable: keep the candidates of one scale."
             raise InputError(f"{cause} ({listing(sorted(scales))})", origin, fix)
@@ -39,7 +40,3 @@ def piecewise_notes(name: str, specification: Specification) -> list[str]:
             "the overall slopes of its mean, in standard deviations of source and target."
         )
     return notes
-
-
-def _scales(variable: Variable) -> set[str]:
-    return {"identity" if choice.form.expression else choice.link for choice in variable.choices}

@@ -97,16 +97,15 @@ def _regions(rois: Rois) -> Iterator[str]:
     if rois.atlas:
         level = f" (thresholded at {rois.atlas.threshold:g})" if rois.atlas.threshold else ""
         kinds.append(f"parcels of the atlas {Path(rois.atlas.image).name}{level}")
-    yield f"Regions were {series(kinds + ['masks'] * bool(rois.masks))}."
-    for one in rois.activation:
-        steps = ["only voxels above it were kept"] * one.restrict
-        if one.peak_within:
-            steps.insert(
-                0, f"spheres moved to the nearest peak above it within {one.peak_within:g} mm"
-            )
+    yield f"Regions were {series([*kinds, 'masks'] if rois.masks else kinds)}."
+    for rule in rois.activation:
+        steps = ["only voxels above it were kept"] if rule.restrict else []
+        if rule.peak_within:
+            moved = f"spheres moved to the nearest peak above it within {rule.peak_within:g} mm"
+            steps.insert(0, moved)
         yield (
-            f"For {series(one.regions, 99) or 'all regions'}, an activation map was thresholded at "
-            f"{one.threshold:g}; {series(steps)}."
+            f"For {series(rule.regions, 99) or 'all regions'}, an activation map was thresholded "
+            f"at {rule.threshold:g}; {series(steps)}."
         )
     summary = "first eigenvariate" if rois.summary == "eigenvariate" else "mean"
     yield (

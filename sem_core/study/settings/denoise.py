@@ -25,7 +25,7 @@ class Denoise(Section):
     drop_initial: _Count | Literal["auto"] = 0
     """A number of volumes, or auto for fMRIPrep's non-steady ones."""
     censor_fd: Positive | None = None
-    """Censor volumes whose framewise displacement is over this many mm."""
+    """Censor (scrub) volumes whose framewise displacement is over this many mm."""
     censor_before: _Count = 0
     """Also censor this many volumes before each."""
     censor_after: _Count = 0

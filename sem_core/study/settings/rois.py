@@ -102,10 +102,10 @@ class Rois(Section):
             raise ValueError("spheres need a radius, in mm")
         if self.is_cifti and (spheres or self.masks or self.activation):
             raise ValueError("spheres, masks and activation cannot be combined with a dlabel atlas")
-        if not spheres and any(one.peak_within for one in self.activation):
+        if not spheres and any(entry.peak_within for entry in self.activation):
             raise ValueError("peak_within moves spheres, and there are none")
-        named = [name for one in self.activation for name in one.regions]
-        everywhere = any(not one.regions for one in self.activation)
+        named = [name for entry in self.activation for name in entry.regions]
+        everywhere = any(not entry.regions for entry in self.activation)
         if len(set(named)) < len(named) or (everywhere and len(self.activation) > 1):
             raise ValueError("each of several activation maps needs regions of its own")
         return self

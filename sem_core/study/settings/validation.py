@@ -39,13 +39,12 @@ def validate(content: dict[str, Any], document: Document, path: Path) -> Setting
         try:
             settings = Settings.model_validate(content)
         except ValidationError as error:
-            found = list(_problems(error, content))
+            mistakes = list(_problems(error, content))
             # Every variant inherits the study's own mistakes.
-            found = [one for one in found if one[0][:1] != ("variants",)] or found
-            unknown = [keys for keys, cause, _ in found if cause == "unknown key"]
-            problems += [
-                _located(*one, document, path) for one in found if not unknown or one[0] in unknown
-            ]
+            mistakes = [item for item in mistakes if item[0][:1] != ("variants",)] or mistakes
+            unknown = [keys for keys, cause, _ in mistakes if cause == "unknown key"]
+            shown = [item for item in mistakes if not unknown or item[0] in unknown]
+            problems += [_located(*item, document, path) for item in shown]
             if unknown:  # an unknown key hides the rest of its section, so look again without it
                 content = _without(content, unknown)
                 continue
@@ -66,10 +65,10 @@ def _problems(error: ValidationError, content: Any) -> Iterator[tuple[Keys, str,
             text = item["msg"].replace("Input should be", "expected")
             cause = str(raised) if raised else _PLAIN.get(item["type"], text[0].lower() + text[1:])
             causes.setdefault(keys, []).append(cause)
-    for keys, found in causes.items():
+    for keys, complaints in causes.items():
         # When a key takes several forms, a complaint from inside one of them is the useful one.
         if not any(other != keys and other[: len(keys)] == keys for other in causes):
-            yield keys, ", or ".join(dict.fromkeys(found)), ""
+            yield keys, ", or ".join(dict.fromkeys(complaints)), ""
 
 
 def _keys(location: tuple[int | str, ...], content: Any, missing: bool) -> Keys:

@@ -37,9 +37,8 @@ def read_yaml(path: Path) -> Document:
         where = f"{path}, line {error.problem_mark.line + 1}" if error.problem_mark else str(path)
         raise InputError(f"this is not valid YAML ({error.problem})", where, _HINT) from None
     except yaml.YAMLError:
-        raise InputError(
-            "this is not valid YAML (it holds a control character)", str(path)
-        ) from None
+        cause = "this is not valid YAML (it holds a control character)"
+        raise InputError(cause, str(path)) from None
     builder = _Builder(path)
     return Document(builder.build(root, ()) if root else None, builder.lines)
 
@@ -47,9 +46,8 @@ def read_yaml(path: Path) -> Document:
 def _check_depth(text: str, path: Path) -> None:
     depth = 0
     for event in yaml.parse(text, Loader=yaml.SafeLoader):
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(
-            event, yaml.CollectionEndEvent
-        )
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
         if depth > MAX_DEPTH:
             raise InputError(f"the file is nested more than {MAX_DEPTH} levels deep", str(path))
 
@@ -73,17 +71,17 @@ class _Builder:
         return None if node.tag.endswith(":null") else node.value
 
     def _mapping(self, node: yaml.MappingNode, keys: Keys) -> dict[str, Any]:
-        own: dict[str, Any] = {}
+        written: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         for key, value in node.value:
             where = f"{self.path}, line {key.start_mark.line + 1}"
             if not isinstance(key, yaml.ScalarNode):
                 raise InputError("a key must be plain text", where, _HINT)
-            if key.value in own:
+            if key.value in written:
                 raise InputError(f"the key '{key.value}' appears twice", where, "Keep one.")
             if key.tag.endswith(":merge") and isinstance(value, yaml.MappingNode):
                 merged |= self.build(value, (*keys, key.value))
             else:
                 self.lines[(*keys, key.value)] = key.start_mark.line + 1
-                own[key.value] = self.build(value, (*keys, key.value))
-        return merged | own
+                written[key.value] = self.build(value, (*keys, key.value))
+        return merged | written

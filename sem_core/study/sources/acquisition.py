@@ -1,4 +1,4 @@
-"""The plan for one run, from its header and side tables: what is kept, removed and told apart."""
+"""The plan for one run, from its header and side tables: censoring, regressors, conditions."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from sem_core.imaging.binary_files import read_binary
 from sem_core.imaging.confounds import Confounds, read_confounds, read_outliers
 from sem_core.imaging.denoise import Band, Cleaning, censored
 from sem_core.imaging.events import read_events
-from sem_core.imaging.series_files import SeriesFile
+from sem_core.imaging.recording import SeriesFile
 from sem_core.imaging.timing import repetition_time
 from sem_core.study.sources.source import CONFOUNDS, EVENTS, OUTLIERS, REMOVED, Scan, Source
 
@@ -48,9 +48,8 @@ class Acquisition:
 
 def plan_run(source: Source, scan: Scan, data: "Dense | SeriesFile") -> Acquisition:
     """Raises ``InputError`` if the run's files do not fit each other or the study."""
-    planner = _Planner(source, scan, data)
     try:
-        return planner.plan()
+        return _Planner(source, scan, data).plan()
     except InputError as fault:
         where = fault.where or str(scan.path)
         raise InputError(fault.cause, where, fault.fix, fault.code) from None
@@ -96,24 +95,18 @@ class _Planner:
         band = Band(tr, denoise.high_pass, denoise.low_pass) if denoise.filters and tr else None
         earlier = self.data.removed if isinstance(self.data, SeriesFile) else None
         known = np.empty(0) if displacement is None else displacement[dropped:]
+        kept, design = np.flatnonzero(keep), np.column_stack(regressors)
         return Acquisition(
-            self.scan,
-            self.data,
-            tr,
-            Cleaning(
-                np.flatnonzero(keep),
-                np.column_stack(regressors),
-                denoise.detrend,
-                band,
-                spent,
-                earlier,
-            ),
-            dropped,
-            known[np.isfinite(known)],
-            {name: during[keep] for name, during in conditions.items()},
-            tuple(dict.fromkeys(kinds)),
-            tuple(self.notes),
-            inputs,
+            scan=self.scan,
+            data=self.data,
+            tr=tr,
+            cleaning=Cleaning(kept, design, denoise.detrend, band, spent=spent, earlier=earlier),
+            dropped=dropped,
+            displacement=known[np.isfinite(known)],
+            conditions={name: during[keep] for name, during in conditions.items()},
+            kinds=tuple(dict.fromkeys(kinds)),
+            notes=tuple(self.notes),
+            inputs=inputs,
         )
 
     def _tr(self, sidecar: Mapping[str, Any]) -> float | None:

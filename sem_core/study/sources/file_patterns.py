@@ -13,6 +13,8 @@ from sem_core.study.participant import bare_id
 
 FIELDS = ("subject", "session", "run")
 _TOKEN = re.compile(r"(\{[^{}/]*\}|\*+)")
+_ID_START = r"(?:(?<!\d)(?=\d)|(?<![^\W\d_])(?=\D))"
+_LABEL_END = r"(?![^\W_])"
 
 
 @dataclass(frozen=True)
@@ -59,14 +61,13 @@ def find_files(
         attempts = (
             expression.fullmatch(f"{s}\0{text}") for s in _pieces(text, lengths) if s in spellings
         )
-        if not (found := next(filter(None, attempts), None)):
+        if not (match := next(filter(None, attempts), None)):
             strangers.append(name)
             continue
-        subject, session, run, region = (found.groupdict().get(f, "") for f in (*FIELDS, "region"))
+        subject, session, run, region = (match.groupdict().get(f, "") for f in (*FIELDS, "region"))
         matches.append(Match(spellings[subject], session, run, folder / name, region))
-    require_unique(
-        matches, key, "Narrow the pattern, or mark what differs with {run} or {session}."
-    )
+    narrow = "Narrow the pattern, or mark what differs with {run} or {session}."
+    require_unique(matches, key, narrow)
     if not matches:
         fix = f"Relative paths start at {folder}."
         if "\\" in pattern:
@@ -98,10 +99,8 @@ def require_unique(matches: Iterable[Match], key: str, fix: str) -> None:
 
 def natural(text: str) -> list[str]:
     """A sort key that puts run 2 before run 10."""
-    return [
-        *(part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", text)),
-        text,
-    ]
+    parts = re.split(r"(\d+)", text)
+    return [*(part.zfill(20) if part.isdigit() else part for part in parts), text]
 
 
 def _tokens(pattern: str, key: str, fields: Sequence[str]) -> list[str]:
@@ -109,13 +108,11 @@ def _tokens(pattern: str, key: str, fields: Sequence[str]) -> list[str]:
     tokens = _TOKEN.split(re.sub(r"(?<=.)//+", "/", pattern))
     for token in tokens[1::2]:
         if token[0] == "{" and token[1:-1] not in fields:
-            raise InputError(
-                f"unknown field {token} in '{pattern}'", key, suggest(token[1:-1], fields)
-            )
+            cause = f"unknown field {token} in '{pattern}'"
+            raise InputError(cause, key, suggest(token[1:-1], fields))
         if token.startswith("**"):
-            raise InputError(
-                f"'**' is not supported in '{pattern}'", key, "Write one */ for each folder."
-            )
+            cause = f"'**' is not supported in '{pattern}'"
+            raise InputError(cause, key, "Write one */ for each folder.")
     return tokens
 
 
@@ -132,18 +129,14 @@ def _expression(tokens: list[str]) -> re.Pattern[str]:
             parts.append("[^/]*")
         elif name == "subject":
             # Next to a star, an id must not run on into more digits or letters: 1 is not 10.
-            before = (
-                r"(?:(?<!\d)(?=\d)|(?<![^\W\d_])(?=\D))"
-                if tokens[index - 2 : index] == ["*", ""]
-                else ""
-            )
-            after = r"(?![^\W_])" if tokens[index + 1 : index + 3] == ["", "*"] else ""
+            before = _ID_START if tokens[index - 2 : index] == ["*", ""] else ""
+            after = _LABEL_END if tokens[index + 1 : index + 3] == ["", "*"] else ""
             parts.append(f"{before}(?P=subject){after}")
         else:
             letter = "[^/]" if name == "region" else label
             parts.append(f"(?P={name})" if name in seen else f"(?P<{name}>{letter}+?)")
             if tokens[index + 1 : index + 3] == ["", "*"]:
-                parts.append(r"(?![^\W_])")
+                parts.append(_LABEL_END)
             seen.add(name)
     return re.compile("".join(parts))
 

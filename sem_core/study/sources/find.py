@@ -29,16 +29,16 @@ def find_scans(
     settings: Settings, folder: Path, subjects: Sequence[str], regions: Sequence[str]
 ) -> tuple[list[Scan], list[str]]:
     """The listed subjects' scans in natural order, and the files of nobody listed."""
-    search = _Search(settings, folder, subjects)
-    scans, strangers = search.derivatives() if settings.data.fmriprep else search.matches(regions)
-    finders, problems = search.by_convention(), []
+    finder = _FileFinder(settings, folder, subjects)
+    scans, strangers = finder.derivatives() if settings.data.fmriprep else finder.matches(regions)
+    finders, problems = finder.by_convention(), []
     for key, pattern in _side_patterns(settings).items():
         try:
-            finders[key] = search.by_pattern(key, pattern, scans)
+            finders[key] = finder.by_pattern(key, pattern, scans)
         except InputError as problem:
             problems.append(problem)
     raise_all(problems)
-    return [search.completed(scan, finders) for scan in scans], strangers
+    return [finder.completed(scan, finders) for scan in scans], strangers
 
 
 def _side_patterns(settings: Settings) -> dict[str, str]:
@@ -53,27 +53,22 @@ def _side_patterns(settings: Settings) -> dict[str, str]:
         patterns |= {keys.ATLAS: rois.atlas.image if rois.atlas else None}
         patterns |= {keys.CENTRES: rois.centres}
         patterns |= {keys.mask_key(name): mask.image for name, mask in rois.masks.items()}
-        patterns |= {keys.activation_key(i): one.image for i, one in enumerate(rois.activation)}
+        patterns |= {keys.activation_key(i): entry.image for i, entry in enumerate(rois.activation)}
     return {key: pattern for key, pattern in patterns.items() if pattern}
 
 
-class _Search:
+class _FileFinder:
     def __init__(self, settings: Settings, folder: Path, subjects: Sequence[str]) -> None:
         self.settings, self.folder, self.subjects = settings, folder, subjects
-        self.tree = bids.Tree()
+        self.tree = bids.Listings()
 
     def matches(self, regions: Sequence[str]) -> tuple[list[Scan], list[str]]:
         data = self.settings.data
         allowed = {"timeseries": (*FIELDS, "region"), "covariance": FIELDS[:2]}
-        found, strangers = find_files(
-            data.pattern,
-            self.folder,
-            self.subjects,
-            f"data.{data.kind}",
-            allowed.get(data.kind, FIELDS),
-        )
+        key, fields = f"data.{data.kind}", allowed.get(data.kind, FIELDS)
+        matches, strangers = find_files(data.pattern, self.folder, self.subjects, key, fields)
         runs: dict[tuple[str, str, str], dict[str, Path]] = defaultdict(dict)
-        for match in found:
+        for match in matches:
             runs[match.subject, match.session, match.run][match.region] = match.path
         scans = []
         for whose, files in runs.items():
@@ -101,7 +96,7 @@ class _Search:
                 "-".join(filter(None, map(image.entities.get, (*pooled, "dir", "run")))),
                 image.path,
             )
-            for image in sorted(images, key=lambda image: natural(image.text))
+            for image in sorted(images, key=lambda image: natural(image.path.name))
         ]
         require_unique(scans, "data.fmriprep", "Keep one, or choose with desc.")
         names = (name for name in self.tree.names(root) if name[:4] == "sub-" and "." not in name)
@@ -124,8 +119,8 @@ class _Search:
                 )
         if settings.data.timeseries:
             finders[keys.REMOVED] = lambda scan: (
-                found.path
-                if (found := tree.names(scan.path.parent).get(scan.path.stem + keys.REMOVED))
+                basis.path
+                if (basis := tree.names(scan.path.parent).get(scan.path.stem + keys.REMOVED))
                 else ""
             )
         if settings.task.needs_events:
@@ -151,26 +146,26 @@ class _Search:
             labels = self._labels(match)
             return tuple(bids.plain_index(labels[f]) if f == "run" else labels[f] for f in fields)
 
-        found = find_files(pattern, self.folder, self.subjects, key, shared=True)[0]
-        require_unique([replace(m, run=bids.plain_index(m.run)) for m in found], key, "Keep one.")
-        files = {chosen(match): match.path for match in found}
+        matches = find_files(pattern, self.folder, self.subjects, key, shared=True)[0]
+        require_unique([replace(m, run=bids.plain_index(m.run)) for m in matches], key, "Keep one.")
+        files = {chosen(match): match.path for match in matches}
         if not any(chosen(scan) in files for scan in scans):
             cause = (
                 f"the pattern '{pattern}' matches files, but none of a session and run with data"
             )
-            raise InputError(cause, key, f"It finds {listing((m.path for m in found), 2)}.")
+            raise InputError(cause, key, f"It finds {listing((m.path for m in matches), 2)}.")
         return lambda scan: files.get(chosen(scan)) or fill(pattern, self._labels(scan))
 
     def completed(self, scan: Scan, finders: dict[str, _Finder]) -> Scan:
-        found = {key: finder(scan) for key, finder in finders.items()}
-        side = {key: path for key, path in found.items() if isinstance(path, Path)}
+        sought = {key: finder(scan) for key, finder in finders.items()}
+        side = {key: path for key, path in sought.items() if isinstance(path, Path)}
         table = side.get(keys.CONFOUNDS)
         compcor = any("compcor" in name for name in self.settings.denoise.strategy)
         return replace(
             scan,
             sidecars=tuple(self.tree.sidecars(scan.path)),
             side=side,
-            lacking={key: text for key, text in found.items() if text and isinstance(text, str)},
+            lacking={key: text for key, text in sought.items() if text and isinstance(text, str)},
             confound_sidecars=tuple(self.tree.sidecars(table)) if table and compcor else (),
         )
 
@@ -178,7 +173,7 @@ class _Search:
         """What the fields of a side pattern stand for."""
         run = match.run
         if self.settings.data.fmriprep and isinstance(match, Scan):
-            run = bids.Name.parse(match.path.parent, match.path.name).entities.get("run", "")
+            run = bids.BidsName.of(match.path).entities.get("run", "")
         return {"subject": match.subject, "session": match.session, "run": run}
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sem_core.imaging.recording import Run
 from sem_core.study.records import Recording
 
 
@@ -43,40 +44,37 @@ class RegionPlace:
 
 def region_records(recordings: Iterable[Recording]) -> list[RegionRecord]:
     """One record for each subject, session, condition, run and region that was read."""
-    records = []
-    for recording in recordings:
-        for run in recording.runs:
-            sampled = {quality.region: quality for quality in run.quality}
-            for name in run.regions:
-                quality, fault = sampled.get(name), run.faults.get(name)
-                records.append(
-                    RegionRecord(
-                        recording.subject,
-                        recording.session,
-                        recording.condition,
-                        run.label,
-                        name,
-                        run.acquired,
-                        len(run.volumes),
-                        run.dof,
-                        run.tr,
-                        run.mean_fd,
-                        quality.voxels if quality else None,
-                        quality.coverage if quality else None,
-                        quality.explained if quality and not fault else None,
-                        fault.code if fault else "",
-                    )
-                )
-    return records
+    return [_record(r, run, name) for r in recordings for run in r.runs for name in run.regions]
+
+
+def _record(recording: Recording, run: Run, region: str) -> RegionRecord:
+    quality = next((quality for quality in run.quality if quality.region == region), None)
+    fault = run.faults.get(region)
+    return RegionRecord(
+        subject=recording.subject,
+        session=recording.session,
+        condition=recording.condition,
+        run=run.label,
+        region=region,
+        acquired_volumes=run.acquired,
+        kept_volumes=len(run.volumes),
+        temporal_dof=run.dof,
+        tr=run.tr,
+        mean_fd=run.mean_fd,
+        voxels=quality.voxels if quality else None,
+        coverage=quality.coverage if quality else None,
+        explained_variance=quality.explained if quality and not fault else None,
+        fault=fault.code if fault else "",
+    )
 
 
 def region_places(recordings: Iterable[Recording]) -> list[RegionPlace]:
     """The regions as they were sampled; none if the data were not volumes."""
-    found = defaultdict(list)
+    samples = defaultdict(list)
     for quality in (q for recording in recordings for run in recording.runs for q in run.quality):
         if quality.centre and quality.size:
-            found[quality.region].append((*quality.centre, quality.size))
-    medians = {name: np.median(rows, axis=0).tolist() for name, rows in found.items()}
+            samples[quality.region].append((*quality.centre, quality.size))
+    medians = {name: np.median(rows, axis=0).tolist() for name, rows in samples.items()}
     return [
         RegionPlace(name, (x, y, z), (size * 3 / (4 * np.pi)) ** (1 / 3))
         for name, (x, y, z, size) in medians.items()

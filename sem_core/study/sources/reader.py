@@ -10,9 +10,8 @@ import numpy as np
 from sem_core.errors import InputError
 from sem_core.imaging.denoise import Cleaning
 from sem_core.imaging.model_inputs import with_tasks
-from sem_core.imaging.recording import Run
+from sem_core.imaging.recording import Run, SeriesFile
 from sem_core.imaging.series_files import (
-    SeriesFile,
     read_region_names,
     read_series,
     read_single_series,
@@ -42,10 +41,9 @@ class Reader:
     def recordings(self, subject: str, scans: Sequence[Scan]) -> Iterator[Recording]:
         """One for each session and condition of the study, with a fault if it cannot be made."""
         for session in self.source.sessions:
+            chosen = [scan for scan in scans if scan.session == session]
             try:
-                yield from self._session(
-                    subject, session, [s for s in scans if s.session == session]
-                )
+                yield from self._session(subject, session, chosen)
             except InputError as fault:
                 for condition in self.source.conditions:
                     yield Recording(subject, session, condition, (), fault)
@@ -82,7 +80,7 @@ class Reader:
         source, cleaning = self.source, plan.cleaning
         if isinstance(plan.data, SeriesFile):
             if self.preview:
-                plain = replace(Cleaning.none(cleaning.volumes), kept=cleaning.kept)
+                plain = Cleaning.none(cleaning.volumes, cleaning.kept)
                 return replace(series_run(plan.data, source.regions, plain), dof=cleaning.dof)
             return series_run(plan.data, source.regions, cleaning)
 
@@ -90,14 +88,14 @@ class Reader:
 
         assert source.rois
         least = source.rois.min_coverage
-        found = locate(plan.data, self.regions.of(plan.scan), least, self.regions.brain(plan.scan))
+        places = locate(plan.data, self.regions.of(plan.scan), least, self.regions.brain(plan.scan))
         if self.preview:
-            values = np.full((len(cleaning.kept), len(found)), np.nan)
-            faults = {one.name: one.fault for one in found if one.fault}
+            values = np.full((len(cleaning.kept), len(places)), np.nan)
+            faults = {place.name: place.fault for place in places if place.fault}
             run = Run("", source.regions, values, cleaning.kept, cleaning.dof, faults)
         else:
-            run = extract_run(plan.data, found, source.rois.summary, least, cleaning)
-        return replace(run, notes=tuple(overlaps(found)))
+            run = extract_run(plan.data, places, source.rois.summary, least, cleaning)
+        return replace(run, notes=tuple(overlaps(places)))
 
     @cached_property
     def regions(self) -> "Regions":
@@ -108,21 +106,18 @@ class Reader:
     def _session(self, subject: str, session: str, scans: Sequence[Scan]) -> list[Recording]:
         data = self.source.data
         if not scans:
-            cause = (
-                f"no file matches {fill(data.pattern, {'subject': subject, 'session': session})}"
-            )
+            sought = fill(data.pattern, {"subject": subject, "session": session})
             if data.fmriprep:
-                cause += f"{f'/ses-{session}' if session else ''}/func/*_bold as chosen"
-            raise InputError(cause, code="missing_file")
+                sought += f"{f'/ses-{session}' if session else ''}/func/*_bold as chosen"
+            raise InputError(f"no file matches {sought}", code="missing_file")
         if data.covariance:
             return [Recording(subject, session, "", (), matrix=self.matrix(scans[0]))]
         plans = [self.plan(scan) for scan in scans]
-        return list(session_recordings(self.source, plans, lambda index: self._whole(plans[index])))
+        return list(session_recordings(self.source, plans, lambda i: self._with_tasks(plans[i])))
 
-    def _whole(self, plan: Acquisition) -> Run:
-        run = self.run(plan)
-        cleaning = replace(Cleaning.none(plan.cleaning.volumes), kept=plan.cleaning.kept)
-        return with_tasks(run, plan.inputs, cleaning if self.preview else plan.cleaning)
+    def _with_tasks(self, plan: Acquisition) -> Run:
+        plain = Cleaning.none(plan.cleaning.volumes, plan.cleaning.kept)
+        return with_tasks(self.run(plan), plan.inputs, plain if self.preview else plan.cleaning)
 
     @cached_property
     def _names(self) -> tuple[str, ...] | None:

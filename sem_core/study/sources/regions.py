@@ -9,7 +9,14 @@ from sem_core.errors import InputError, listing, raise_all, suggest
 from sem_core.imaging import atlases
 from sem_core.imaging.activation import Suprathreshold, on_nearest_peak
 from sem_core.imaging.cifti import read_label_map
-from sem_core.imaging.regions import Absent, Map, Region, Sphere, Volumetric, read_centres
+from sem_core.imaging.regions import (
+    Absent,
+    Region,
+    ScalarMap,
+    Sphere,
+    Volumetric,
+    read_centres,
+)
 from sem_core.study.sources import source as keys
 from sem_core.study.sources.source import Scan, Source
 
@@ -38,7 +45,7 @@ class Regions:
                 cause = f"{listing(both)} is both {seen[both[0]]} and {kind}"
                 raise InputError(cause, "rois", "Rename one.")
             seen |= dict.fromkeys(names, kind)
-        for name in (name for one in self.rois.activation for name in one.regions):
+        for name in (name for activation in self.rois.activation for name in activation.regions):
             if name not in seen:
                 cause = f"there is no region '{name}'"
                 raise InputError(cause, "rois.activation", suggest(name, seen))
@@ -54,10 +61,10 @@ class Regions:
                 regions.append(Absent(name, fault))
         return regions
 
-    def brain(self, scan: Scan) -> Map | None:
+    def brain(self, scan: Scan) -> ScalarMap | None:
         """The brain mask. fMRIPrep's is used if it is there; one that the study names must be."""
         if self.source.data.mask or keys.BRAIN in scan.side:
-            return self._load(scan, keys.BRAIN, Map.read)
+            return self._load(scan, keys.BRAIN, ScalarMap.read)
         return None
 
     def _plain(self, name: str, scan: Scan) -> Region:
@@ -75,14 +82,14 @@ class Regions:
         raise InputError(f"there is no region '{name}'", str(path), code="missing_region")
 
     def _activated(self, region: Region, scan: Scan) -> Region:
-        for index, one in enumerate(self.rois.activation):
-            if one.regions and region.name not in one.regions:
+        for index, rule in enumerate(self.rois.activation):
+            if rule.regions and region.name not in rule.regions:
                 continue
-            statistic = self._load(scan, keys.activation_key(index), Map.read)
-            if one.peak_within and isinstance(region, Sphere):
-                region = on_nearest_peak(region, statistic, one.threshold, one.peak_within)
-            if one.restrict:
-                region = Suprathreshold(cast(Volumetric, region), statistic, one.threshold)
+            statistic = self._load(scan, keys.activation_key(index), ScalarMap.read)
+            if rule.peak_within and isinstance(region, Sphere):
+                region = on_nearest_peak(region, statistic, rule.threshold, rule.peak_within)
+            if rule.restrict:
+                region = Suprathreshold(cast(Volumetric, region), statistic, rule.threshold)
         return region
 
     def _centres(self, scan: Scan) -> dict[str, tuple[float, float, float]]:
@@ -99,10 +106,8 @@ class Regions:
     @cached_property
     def _table(self) -> atlases.Labels:
         atlas = self.rois.atlas
-        listed = (
-            atlases.read_labels(self.source.path(atlas.labels)) if atlas and atlas.labels else {}
-        )
-        return self._merged(listed)
+        table = self.source.path(atlas.labels) if atlas and atlas.labels else None
+        return self._merged(atlases.read_labels(table) if table else {})
 
     def _merged(self, listed: atlases.Labels) -> atlases.Labels:
         """With the merged regions, whose members are names or else values."""
@@ -110,9 +115,8 @@ class Regions:
         for name, members in (self.rois.atlas.merge if self.rois.atlas else {}).items():
             where, values = f"rois.atlas.merge.{name}", set[int]()
             if name in listed:
-                problems.append(
-                    InputError("the atlas has a label of this name", where, "Rename it.")
-                )
+                cause = "the atlas has a label of this name"
+                problems.append(InputError(cause, where, "Rename it."))
             for member in members:
                 if member in listed or member.isdecimal():
                     values.update(listed.get(member) or [int(member)])

@@ -18,25 +18,25 @@ _UNLIKE_SCALES = 10
 def session_recordings(
     source: Source, plans: Sequence[Acquisition], read: Callable[[int], Run]
 ) -> Iterator[Recording]:
-    """One recording a condition. ``read`` gives a planned run, and is spared the excluded."""
+    """One recording a condition. ``read(i)`` loads plan i, and is not called for excluded runs."""
     subject, session = plans[0].scan.subject, plans[0].scan.session
     read = cache(read)
     for condition in source.conditions:
-        used = [i for i, plan in enumerate(plans) if not _unfit(plan, condition)]
+        used = [i for i, plan in enumerate(plans) if not _unusable_reason(plan, condition)]
         quality = _quality(plans, [plans[i] for i in used], condition)
         try:
             if not used:
-                cause = _unfit(plans[0], condition)
+                cause = _unusable_reason(plans[0], condition)
                 cause = f"no run is usable; in this one, {cause}" if plans[1:] else cause
                 raise InputError(cause, str(plans[0].scan.path), code="too_little_data")
             seconds = sum(plans[i].conditions[condition].sum() * (plans[i].tr or 0) for i in used)
-            _apply_rules(source, quality, seconds)
-            runs = [_part(read(i), plans[i], condition) for i in used]
+            _apply_exclusion_rules(source, quality, seconds)
+            runs = [_condition_run(read(i), plans[i], condition) for i in used]
         except InputError as fault:
             yield Recording(subject, session, condition, (), fault, quality)
             continue
         notes = [
-            f"The run '{plan.scan.run}' is left out: {_unfit(plan, condition)}."
+            f"The run '{plan.scan.run}' is left out: {_unusable_reason(plan, condition)}."
             for i, plan in enumerate(plans)
             if i not in used
         ]
@@ -44,18 +44,13 @@ def session_recordings(
         yield Recording(subject, session, condition, tuple(runs), None, quality)
 
 
-def _unfit(plan: Acquisition, condition: str) -> str:
+def _unusable_reason(plan: Acquisition, condition: str) -> str:
     """Why a run can add nothing to a condition's covariance; empty if it can."""
     if shortfall := plan.cleaning.shortfall():
         return shortfall
     if (volumes := plan.conditions[condition].sum()) < 2:
         return f"it has {volumes} kept volumes of '{condition}'"
     return ""
-
-
-def _dof(plan: Acquisition, condition: str) -> float:
-    """A condition has its share of the run's degrees of freedom."""
-    return float(plan.cleaning.dof * plan.conditions[condition].mean())
 
 
 def _quality(
@@ -66,14 +61,14 @@ def _quality(
     quality = {
         "kept_volumes": float(sum(plan.conditions[condition].sum() for plan in used)),
         "kept_share": kept / max(offered, 1),
-        "temporal_dof": float(sum(_dof(plan, condition) for plan in used)),
+        "temporal_dof": float(sum(p.cleaning.dof * p.conditions[condition].mean() for p in used)),
     }
     if all(len(plan.displacement) for plan in plans):
         quality["mean_fd"] = float(np.concatenate([plan.displacement for plan in plans]).mean())
     return quality
 
 
-def _apply_rules(source: Source, quality: dict[str, float], seconds: float) -> None:
+def _apply_exclusion_rules(source: Source, quality: dict[str, float], seconds: float) -> None:
     rules = source.exclude
     if rules.max_mean_fd and quality.get("mean_fd", 0) > rules.max_mean_fd:
         cause = (
@@ -91,7 +86,7 @@ def _apply_rules(source: Source, quality: dict[str, float], seconds: float) -> N
             raise InputError(cause, code="too_little_data")
 
 
-def _part(run: Run, plan: Acquisition, condition: str) -> Run:
+def _condition_run(run: Run, plan: Acquisition, condition: str) -> Run:
     return replace(
         run.during(plan.conditions[condition]),
         label=plan.scan.run,

@@ -91,7 +91,7 @@ class Source:
 
     @property
     def slices(self) -> list[str]:
-        """Which of ``session`` and ``condition`` the recordings are told apart by."""
+        """Which of ``session`` and ``condition`` this study has."""
         told = {"session": self.sessions, "condition": self.conditions}
         return [name for name, values in told.items() if any(values)]
 

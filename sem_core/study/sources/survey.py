@@ -8,8 +8,8 @@ from pathlib import Path
 from statistics import mode
 
 from sem_core.errors import InputError, count, listing, raise_all, suggest
-from sem_core.imaging.bids import Name
-from sem_core.imaging.series_files import SeriesFile
+from sem_core.imaging.bids import BidsName
+from sem_core.imaging.recording import SeriesFile
 from sem_core.model.inputs import measured, tasks_of
 from sem_core.model.table import Model
 from sem_core.study.participant import Participant
@@ -48,7 +48,7 @@ def survey(
     if data.covariance:
         scans = with_sample_sizes(scans, settings, [*map(source.path, settings.participants.file)])
     if models:  # without one there are errors enough, and no region to look for
-        _try_out(source, models, [scan for scan in scans if scan.subject in compared] or scans)
+        _check_sample(source, models, [scan for scan in scans if scan.subject in compared] or scans)
 
     files: dict[str, tuple[Scan, ...]] = {participant.id: () for participant in participants}
     for scan in scans:
@@ -84,10 +84,10 @@ def _sessions(scans: Sequence[Scan]) -> tuple[tuple[str, ...], dict[str, list[st
 
 def _space_warnings(settings: Settings, scan: Scan) -> list[str]:
     """Regions in another space can land inside the brain, where no other check would tell."""
-    rois, space = settings.rois, Name.parse(scan.path.parent, scan.path.name).entities.get("space")
+    rois, space = settings.rois, BidsName.of(scan.path).entities.get("space")
     if not rois or not (space or settings.data.fmriprep):
         return []
-    images = [one.image for one in (rois.atlas, *rois.masks.values()) if one]
+    images = [entry.image for entry in (rois.atlas, *rois.masks.values()) if entry]
     shared = [name for name in (*images, rois.centres) if name and "{subject}" not in name]
     if space in _NATIVE_SPACES and (shared or rois.spheres):
         return [
@@ -98,13 +98,13 @@ def _space_warnings(settings: Settings, scan: Scan) -> list[str]:
         for name in shared
     )
     return [
-        f"The images are in the space {space}, but {name} is in {found[1]}."
-        for name, found in named
-        if found and found[1] != space
+        f"The images are in the space {space}, but {name} is in {entity[1]}."
+        for name, entity in named
+        if entity and entity[1] != space
     ]
 
 
-def _try_out(source: Source, models: Sequence[Model], scans: Sequence[Scan]) -> None:
+def _check_sample(source: Source, models: Sequence[Model], scans: Sequence[Scan]) -> None:
     """Refuse unknown regions and events, and a fault that all the scans tried have."""
     reader = Reader(source, preview=True)
     subjects = list(dict.fromkeys(scan.subject for scan in scans))
@@ -114,7 +114,7 @@ def _try_out(source: Source, models: Sequence[Model], scans: Sequence[Scan]) -> 
         fix = "Set data.events to a pattern, or to the folder of the raw BIDS data."
         raise InputError(f"no file matches {scans[0].lacking[EVENTS]}", "task", fix)
 
-    available = _gathered(sample, lambda scan: _names(reader, scan), source.regions)
+    available = _collect(sample, lambda scan: _names(reader, scan), source.regions)
     holder = {"timeseries": "the time series", "covariance": "the matrices"}
     problems = []
     for model in models:
@@ -126,22 +126,17 @@ def _try_out(source: Source, models: Sequence[Model], scans: Sequence[Scan]) -> 
     if source.data.covariance:
         return
     wanted = source.task.kinds
-    kinds = _gathered(sample, lambda scan: reader.plan(scan).kinds, wanted)
-    raise_all(
-        [
-            InputError(f"no event is called '{kind}'", "task", suggest(kind, kinds))
-            for kind in wanted
-            if kind not in kinds
-        ]
-    )
+    kinds = _collect(sample, lambda scan: reader.plan(scan).kinds, wanted)
+    unknown = [kind for kind in wanted if kind not in kinds]
+    raise_all([InputError(f"no event is called '{k}'", "task", suggest(k, kinds)) for k in unknown])
     for model in models if source.has_images else models[:1]:
-        _gathered(sample, partial(_workable, reader, model), ())
+        _collect(sample, partial(_require_workable, reader, model), ())
 
 
-def _gathered(
+def _collect(
     scans: Sequence[Scan], look: Callable[[Scan], Sequence[str]], wanted: Sequence[str]
 ) -> list[str]:
-    """What the scans hold, up to the first with all that is wanted. Raises if all fail."""
+    """The names that ``look`` gives, scan by scan, until all ``wanted`` are seen or all fail."""
     seen: dict[str, None] = {}
     faults = []
     for scan in scans:
@@ -167,7 +162,7 @@ def _names(reader: Reader, scan: Scan) -> Sequence[str]:
     return series.names
 
 
-def _workable(reader: Reader, model: Model, scan: Scan) -> Sequence[str]:
+def _require_workable(reader: Reader, model: Model, scan: Scan) -> Sequence[str]:
     plan = reader.plan(scan)
     if plan.cleaning.alters and (shortfall := plan.cleaning.shortfall()):
         fix = "Use fewer regressors, a wider band or less censoring."

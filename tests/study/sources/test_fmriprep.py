@@ -169,7 +169,7 @@ def test_a_real_folders_names(public_data, tmp_path):
     side = public_data / "side-files" / "bids"
     for name in (side / "ds000001-fmriprep_file-listing.txt").read_text().split():
         put(tmp_path / name, "")
-    tree, root = bids.Tree(), tmp_path / "ds000001-fmriprep"
+    tree, root = bids.Listings(), tmp_path / "ds000001-fmriprep"
     images = bids.preprocessed_images(tree, root, ["10", "11"], {}, bids.NIFTI)
     assert len(images) == 6
     stem, image = "sub-10_task-balloonanalogrisktask_run-1", images[0].path
