@@ -20,7 +20,7 @@ from sem_core.estimate.engine import fit_covariances
 from sem_core.estimate.fit_result import FitOptions
 from sem_core.estimate.simulate import Spectrum, noise, through_paths
 from sem_core.estimate.specification_search.diagnosis import suggestions
-from sem_core.estimate.specification_search.edges import Rules, loose_edges
+from sem_core.estimate.specification_search.edges import Rules, removable_edges
 from sem_core.estimate.specification_search.stepwise import SpecificationSearch
 from sem_core.estimate.specification_search.subject_pool import SubjectPool, key_of
 from sem_core.model.syntax import parse_model
@@ -85,7 +85,7 @@ def netsim(folder: Path) -> bool:
         order = rng.permutation(15)  # the true arrows follow the nodes' order, as ties would
         empty = parse_model("\n".join(f"n{i} <-> n{i}" for i in order))
         series = np.array([files[i]["X_np"][order].T for i in half])
-        edges = loose_edges(final_model(pool_of(series), empty))
+        edges = removable_edges(final_model(pool_of(series), empty))
         hits = [edge for edge in edges if {edge.lhs, edge.rhs} in links]
         right = sum(edge.is_path and (edge.source, edge.target) in truth for edge in hits)
         rows.append(

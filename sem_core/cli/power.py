@@ -116,8 +116,8 @@ def power(
         file.write_bytes(power_plot(title, sizes, curves, target, plot.suffix[1:].lower()))
     best = smallest_sufficient(cells, target)
     if as_json:
-        found = {"designs": [*map(vars, cells)], "smallest_sufficient": best and vars(best)}
-        print(json_text({"path": tested.name, "target": target} | found), end="")
+        designs = {"designs": [*map(vars, cells)], "smallest_sufficient": best and vars(best)}
+        print(json_text({"path": tested.name, "target": target} | designs), end="")
         return
     print(f"{title}; spread {spread:g}, autocorrelation {autocorrelation:g}.")
     print(f"Power of Welch's test at {alpha:g} (adjustment: {adjust}), gated and (all valid fits):")
@@ -146,11 +146,14 @@ def _percent(share: float) -> str:
 def _table(cells: Sequence["DesignPower"], sizes: Sequence[int], lengths: Sequence[int]) -> str:
     rows = [["Subjects a group", *(f"{length} volumes" for length in lengths)]]
     for size in sizes:
-        own = [cell for cell in cells if cell.subjects == size]
+        of_size = [cell for cell in cells if cell.subjects == size]
         rows.append(
-            [str(size), *(f"{_percent(cell.power)} ({_percent(cell.power_all)})" for cell in own)]
+            [
+                str(size),
+                *(f"{_percent(cell.power)} ({_percent(cell.power_all)})" for cell in of_size),
+            ]
         )
-    rows.append(["Pass the gates", *(f"{cell.included:.0%}" for cell in own)])
+    rows.append(["Pass the gates", *(f"{cell.included:.0%}" for cell in of_size)])
     return "\n".join("".join(text.rjust(16) for text in row) for row in rows)
 
 

@@ -1,10 +1,7 @@
-"""From sample moments to a judged fit.
+"""The covariance engine: from sample moments to a fit, its standard errors and its verdict.
 
-``engine`` tells the story: rescale (``problem``), draw ``starts``, minimise a ``discrepancy``
-with the ``optimiser``, choose among the ``solutions``, add ``precision`` and fit ``indices``, and
-pass the ``validity`` gates. Everything works on stacks of subjects and starts.
-
-``api`` is the library's door: a ``request`` turns the user's ``frames`` into ``observations`` and
-``samples``, and a ``result`` offers the ``effects``, ``modification`` indices, ``diagnostics`` and
-``bootstrap`` of a fit. ``missing``, ``ordinal`` and ``two_stage`` hold what those methods add.
+``engine`` is the outline: rescale the problem (``scaling``), draw ``starts``, minimise a
+``discrepancy`` with the ``optimiser``, choose among the minima (``multistart``, ``stability``), add
+``standard_errors`` and ``fit_indices``, and check ``validity``. The ``fit_gate`` then judges a
+valid fit. Everything works on stacks of subjects and starts.
 """

@@ -66,7 +66,7 @@ def pair_variances(components: list[Floats], runs: Sequence[Series]) -> Floats:
 
 
 def effective_df(size: ArrayLike, paths: ArrayLike) -> Floats:
-    """What a pair's effective size is worth to a standard error, once these paths are fitted."""
+    """The degrees of freedom of a standard error: an effective sample size less the paths."""
     return np.maximum(np.subtract(size, paths) - _LOST, np.divide(size, 3))
 
 

@@ -48,13 +48,16 @@ def complete(fits: Sequence[Fit], seeds: Sequence[int]) -> list[CompletedPaths]:
         if block.model is None:
             _regress(ram, model.observed.index(block.members[0]), sample, n, estimate, se)
             continue
-        own = [k for k, row in enumerate(block.model.parameters) if not row.exogenous]
-        rows = [place[block.model.parameters[k].cell] for k in own]
+        estimated = [k for k, row in enumerate(block.model.parameters) if not row.exogenous]
+        rows = [place[block.model.parameters[k].cell] for k in estimated]
         for subject, fit in enumerate(_fit_block(block.model, fits, seeds)):
             if fit.reasons:
                 valid[subject] = False
             else:
-                estimate[subject, rows], se[subject, rows] = fit.estimate[own], fit.se[own]
+                estimate[subject, rows], se[subject, rows] = (
+                    fit.estimate[estimated],
+                    fit.se[estimated],
+                )
 
     deviations = np.sqrt(diagonal(ram.implied(estimate).covariance))
     ratio = deviations[:, ram.column] / deviations[:, ram.row]

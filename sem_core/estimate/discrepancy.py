@@ -1,4 +1,4 @@
-"""The fit functions, with their analytic gradient, information and Hessian.
+"""The fit functions (Jöreskog 1970; Browne 1974), with their gradient, information and Hessian.
 
 For the sample covariance S and the implied Σ, of p variables:
 
@@ -11,8 +11,8 @@ derivative Σ_k is u v' + v u' (see ``model.ram``), these are 2 u'Rv and
 2 [(u_k'W u_l)(v_k'W v_l) + (u_k'W v_l)(v_k'W u_l)].
 
 A mean structure adds d'W d, where d is the implied less the sample mean. Groups are weighted by
-their sizes. For incomplete data ``missing.patterns`` gives R and the curvature H by the moments,
-and the first part of the curvature by the parameters is Δ'H Δ.
+their sizes. For incomplete data ``fiml.missing_patterns`` gives R and the Hessian H by the
+moments, and the first part of the Hessian by the parameters is Δ'H Δ.
 """
 
 from collections.abc import Sequence
@@ -38,8 +38,8 @@ class _Comparison:
     weight: Floats | None
     """W; incomplete data have one for each pattern, in ``deviances``."""
     residual: Floats
-    pull: Floats | None
-    """W d."""
+    mean_score: Floats | None
+    """W d: half the derivative of the fit function by the implied means."""
     deviances: Sequence[Sequence[Deviance]] = ()
     """Points x groups."""
 
@@ -55,19 +55,19 @@ class Discrepancy:
         """Value, gradient and information (the Hessian if ``exact``); NaN if Σ is indefinite."""
         problem, ram = self.problem, self.problem.ram
         implied = ram.implied(problem.values(theta, subjects))
-        found = self._compare(implied, subjects)
+        comparison = self._compare(implied, subjects)
 
         p = ram.n_observed
         columns = np.concatenate([implied.total[:, :p], implied.covariance[:, :p]], axis=2)
         turned = np.ascontiguousarray(columns.mT)
         cells = _cells(ram)
-        by_residual = _flat(turned @ (found.residual @ columns))
-        gradient = by_residual.take(cells.own, axis=1) * cells.gradient_weight
+        by_residual = _flat(turned @ (comparison.residual @ columns))
+        gradient = by_residual.take(cells.u_with_v, axis=1) * cells.gradient_weight
 
-        if found.weight is None:
+        if comparison.weight is None:
             curvature = np.zeros((len(theta), len(ram.free), len(ram.free)))
         else:
-            by_weight = _flat(turned @ (found.weight @ columns))
+            by_weight = _flat(turned @ (comparison.weight @ columns))
             if exact and self.function == "ml":  # W moves with Σ, which adds -2 tr(W Σ_k R Σ_l)
                 curvature = cells.trace(by_weight - by_residual) - cells.trace(by_residual)
             else:
@@ -78,24 +78,24 @@ class Discrepancy:
         curvature *= cells.information_weight
 
         if self.function == "uls":  # the trace counts each variance half as much as we want
-            assert found.weight is not None
+            assert comparison.weight is not None
             u, v = ram.factors(implied)
-            variances = 2 * u[:, :p] * v[:, :p] * diagonal(found.weight)[:, :, None]
+            variances = 2 * u[:, :p] * v[:, :p] * diagonal(comparison.weight)[:, :, None]
             curvature += variances.mT @ variances
-        if found.pull is not None:
-            self._add_means(gradient, curvature, implied, found, exact)
-        if found.deviances:
-            for own, delta, groups in zip(
-                curvature, ram.jacobian(implied), found.deviances, strict=True
+        if comparison.mean_score is not None:
+            self._add_means(gradient, curvature, implied, comparison, exact)
+        if comparison.deviances:
+            for subject_curvature, delta, groups in zip(
+                curvature, ram.jacobian(implied), comparison.deviances, strict=True
             ):
                 for rows, deviance in zip(np.split(delta, ram.n_groups), groups, strict=True):
-                    own += rows.T @ deviance.curvature(exact) @ rows
+                    subject_curvature += rows.T @ deviance.curvature(exact) @ rows
         if problem.share is not None:
             share = problem.share.take(subjects, axis=0).take(cells.in_group, axis=1)
             gradient *= share
             curvature *= share[:, None]
         return Point(
-            found.value,
+            comparison.value,
             problem.tie_vector(gradient, subjects),
             problem.tie_matrix(curvature, subjects),
         )
@@ -126,10 +126,10 @@ class Discrepancy:
         else:
             weight = self.weight(sigma, subjects)
         share = None if problem.share is None else problem.share.take(subjects, axis=0)
-        misfit, pull = sigma - problem.sample.take(subjects, axis=0), None
+        misfit, mean_score = sigma - problem.sample.take(subjects, axis=0), None
         if implied.mean is not None and problem.mean is not None:
             gap = implied.mean[:, :p] - problem.mean.take(subjects, axis=0)
-            pull = product(weight, gap)
+            mean_score = product(weight, gap)
             if self.function == "ml":
                 misfit -= outer(gap) * _cells(ram).same_group
         weighted = weight @ misfit
@@ -142,10 +142,10 @@ class Discrepancy:
             if self.function == "uls":
                 residual *= 1 + np.eye(p)
             base, by_variable = log_det * 0, total(residual * misfit) / 2  # NaN stays NaN
-            if pull is not None:
-                by_variable += pull * gap
+            if mean_score is not None:
+                by_variable += mean_score * gap
         value = base + total(by_variable if share is None else by_variable * share)
-        return _Comparison(value, weight, residual, pull)
+        return _Comparison(value, weight, residual, mean_score)
 
     def _compare_patterns(self, implied: Implied, subjects: Ints) -> _Comparison:
         problem, blocks = self.problem, self.problem.ram.blocks
@@ -157,42 +157,51 @@ class Discrepancy:
             ]
             for subject, mean, sigma in zip(subjects, implied.mean, implied.covariance, strict=True)
         ]
-        excess = np.array([[one.value for one in row] for row in deviances])
+        excess = np.array([[deviance.value for deviance in row] for row in deviances])
         excess -= problem.floor[subjects]
         if problem.share is not None:
             excess *= problem.share[subjects][:, [block.start for block in blocks]]
-        residual = np.array([side_by_side([one.residual for one in row]) for row in deviances])
-        pull = np.array([np.concatenate([one.pull for one in row]) for row in deviances])
-        return _Comparison(total(excess), None, residual, pull, deviances)
+        residual = np.array(
+            [side_by_side([deviance.residual for deviance in row]) for row in deviances]
+        )
+        mean_score = np.array(
+            [np.concatenate([deviance.pull for deviance in row]) for row in deviances]
+        )
+        return _Comparison(total(excess), None, residual, mean_score, deviances)
 
     def _add_means(
-        self, gradient: Floats, curvature: Floats, implied: Implied, found: _Comparison, exact: bool
+        self,
+        gradient: Floats,
+        curvature: Floats,
+        implied: Implied,
+        comparison: _Comparison,
+        exact: bool,
     ) -> None:
         """Add the terms of d'W d."""
-        assert found.pull is not None
-        ram, pull = self.problem.ram, found.pull[:, None]
+        assert comparison.mean_score is not None
+        ram, mean_score = self.problem.ram, comparison.mean_score[:, None]
         every = ram.mean_slopes(implied)
-        slopes = every[:, : ram.n_observed]
-        gradient += 2 * (pull @ slopes)[:, 0]
-        if found.weight is not None:
-            weighted = found.weight @ slopes
-            curvature += 2 * slopes.mT @ weighted
+        jacobian = every[:, : ram.n_observed]
+        gradient += 2 * (mean_score @ jacobian)[:, 0]
+        if comparison.weight is not None:
+            weighted = comparison.weight @ jacobian
+            curvature += 2 * jacobian.mT @ weighted
         if exact:
             u, v = (factor[:, : ram.n_observed] for factor in ram.factors(implied))
-            along = pull @ u
+            along = mean_score @ u
             half = along.mT * _cells(ram).path_and_any * every.take(ram.column[ram.free], axis=1)
-            if found.weight is not None and self.function == "ml":
-                half -= (u * (pull @ v) + v * along).mT @ weighted
+            if comparison.weight is not None and self.function == "ml":
+                half -= (u * (mean_score @ v) + v * along).mT @ weighted
             curvature += 2 * (half + half.mT)
 
 
-class _Cells:
+class _FactorCells:
     """Where each product of two factor columns lies in a flattened ``[B C]' M [B C]``."""
 
     def __init__(self, ram: Ram) -> None:
         u, v, weight = ram.factor_columns
         width = 2 * ram.size
-        self.own = u * width + v
+        self.u_with_v = u * width + v
         self.uu, self.vv, self.uv = (a[:, None] * width + b for a, b in ((u, u), (v, v), (u, v)))
         self.gradient_weight = 2 * weight
         self.information_weight = 2 * np.outer(weight, weight)
@@ -226,7 +235,7 @@ class _Cells:
         return through + chained
 
 
-_cells = lru_cache(maxsize=16)(_Cells)
+_cells = lru_cache(maxsize=16)(_FactorCells)
 
 
 def _flat(matrices: Floats) -> Floats:

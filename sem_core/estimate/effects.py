@@ -48,8 +48,8 @@ def effects_of(fit: Fit) -> list[Effect]:
     if not fit.evidence.spectral_radius < 1:
         numbers[layout.of_total != 0] = np.nan
     rows = zip(layout.names, numbers.tolist(), strict=True)
-    found = [Effect(*names, a, b, c, d, group) for (names, group), (a, b, c, d) in rows]
-    return found + defined_of(fit)
+    effects = [Effect(*names, a, b, c, d, group) for (names, group), (a, b, c, d) in rows]
+    return effects + defined_of(fit)
 
 
 def defined_of(fit: Fit) -> list[Effect]:
@@ -65,28 +65,31 @@ def defined_of(fit: Fit) -> list[Effect]:
     return [Effect("defined", definition.name, "", *row) for definition, row in rows]
 
 
-def define(ram: Ram, values: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-    """Points x definitions from points x table rows, and ``slopes`` by the chain rule."""
+def define(ram: Ram, values: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
+    """Points x definitions from points x table rows, and ``jacobian`` by the chain rule."""
     labelled = reversed(list(enumerate(ram.model.parameters)))  # a shared label's first row counts
     rows = {row.written_label: index for index, row in labelled if row.label}
     known = {label: values[:, index] for label, index in rows.items()}
-    inner = {label: slopes[:, index] for label, index in rows.items()}
+    inner = {label: jacobian[:, index] for label, index in rows.items()}
     defined = np.zeros((len(values), len(ram.model.definitions)))
-    defined_slopes = np.zeros((*defined.shape, slopes.shape[2]))
+    defined_jacobian = np.zeros((*defined.shape, jacobian.shape[2]))
     for index, definition in enumerate(ram.model.definitions):
         expression = parse_expression(definition.expression)
         defined[:, index], outer = expression.differentiate(known, expression.names)
         for name in expression.names:
-            defined_slopes[:, index] += outer[name][:, None] * inner[name]
-        known[definition.name], inner[definition.name] = defined[:, index], defined_slopes[:, index]
-    return defined, defined_slopes
+            defined_jacobian[:, index] += outer[name][:, None] * inner[name]
+        known[definition.name], inner[definition.name] = (
+            defined[:, index],
+            defined_jacobian[:, index],
+        )
+    return defined, defined_jacobian
 
 
 class _Layout:
     """The effects that a model allows, each as a mix of one cell of ``A`` and one of ``B``."""
 
     def __init__(self, ram: Ram) -> None:
-        direct = ram.paths(((ram.slot >= 0) | (ram.fixed != 0))[None] * 1.0)[0] > 0
+        direct = ram.paths(ram.is_drawn[None].astype(float))[0] > 0
         allowed: dict[Kind, np.ndarray] = {
             "direct": direct,
             "indirect": ram.reaches @ direct,
@@ -119,17 +122,17 @@ def _effects(
 
     row, column = ram.row[ram.free], ram.column[ram.free]
     through = total[:, target[:, None], row] * total[:, column, source[:, None]]
-    own = (target[:, None] == row) & (source[:, None] == column)
-    slopes = layout.of_total[:, None] * through + layout.of_direct[:, None] * own
-    slopes *= ram.is_path[ram.free]
+    is_the_path = (target[:, None] == row) & (source[:, None] == column)
+    jacobian = layout.of_total[:, None] * through + layout.of_direct[:, None] * is_the_path
+    jacobian *= ram.is_path[ram.free]
 
     u, v = ram.factors(implied)
     variance = diagonal(implied.covariance)
     growth = u * v / variance[:, :, None]  # of the log of each standard deviation
     ratio = np.sqrt(variance[:, source]) / np.sqrt(variance[:, target])
-    change = slopes + effect[:, :, None] * (growth[:, source] - growth[:, target])
-    return (effect, slopes), (effect * ratio, change * ratio[:, :, None])
+    change = jacobian + effect[:, :, None] * (growth[:, source] - growth[:, target])
+    return (effect, jacobian), (effect * ratio, change * ratio[:, :, None])
 
 
-def _with_errors(fit: Fit, values: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-    return values[0], delta_method_se(ram_of(fit.model).tie(slopes[0]), fit.covariance)
+def _with_errors(fit: Fit, values: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
+    return values[0], delta_method_se(ram_of(fit.model).tie(jacobian[0]), fit.covariance)

@@ -87,28 +87,28 @@ def _fit_batch(ram: Ram, samples: Samples, seeds: Sequence[int], options: FitOpt
 
 
 def _describe(
-    discrepancy: Discrepancy, found: Solutions, samples: Samples, options: FitOptions
+    discrepancy: Discrepancy, solutions: Solutions, samples: Samples, options: FitOptions
 ) -> list[Fit]:
     problem, ram = discrepancy.problem, discrepancy.problem.ram
     everyone, p = np.arange(len(problem)), ram.n_observed
     n, multiplier = samples.n.sum(axis=1), samples.sizes.sum(axis=1)
-    values = problem.uncentred(problem.values(found.theta, everyone))
+    values = problem.uncentred(problem.values(solutions.theta, everyone))
     implied = ram.implied(values)
-    information = discrepancy(found.theta, everyone).curvature
+    information = discrepancy(solutions.theta, everyone).curvature
     rank = conditioning(information)
     if options.information == "observed":
-        information = discrepancy(found.theta, everyone, exact=True).curvature
+        information = discrepancy(solutions.theta, everyone, exact=True).curvature
         information[np.isnan(log_determinant(information))] = np.nan
     if options.standardize:
         covariance = correlation_sandwich(discrepancy, implied, information, multiplier)
     else:
         covariance = parameter_covariance(discrepancy, implied, information, multiplier)
     covariance = problem.uncentred_covariance(covariance)
-    covariance[rank.loose.any(axis=1) | ~found.converged] = np.nan
-    standardized, slopes = standardise(ram, values, implied)
-    standardized_se = delta_method_se(problem.tie_vector(slopes, everyone), covariance)
+    covariance[rank.loose.any(axis=1) | ~solutions.converged] = np.nan
+    standardized, jacobian = standardise(ram, values, implied)
+    standardized_se = delta_method_se(problem.tie_vector(jacobian, everyone), covariance)
     statistic = np.where(
-        found.converged, chisq_per_observation(discrepancy, implied, found.value), np.nan
+        solutions.converged, chisq_per_observation(discrepancy, implied, solutions.value), np.nan
     )
     indices = fit_indices(discrepancy, implied, statistic, samples)
 
@@ -123,54 +123,58 @@ def _describe(
     mean = None if implied.mean is None else (implied.mean * problem.scale)[:, :p]
     finite = np.nan_to_num(values)
     radius, proper = spectral_radius(ram, finite), admissible(ram, finite)
-    spread, inflation = by_row(found.spread), by_row(rank.inflation)
-    twins = problem.values(found.twin, everyone) * problem.unit
+    spread, inflation = by_row(solutions.spread), by_row(rank.inflation)
+    twins = problem.values(solutions.twin, everyone) * problem.unit
     columns = np.column_stack(list(indices.values())).tolist()
-    has_lower_minimum = found.converged & ~same_minimum(found.lowest_value, found.value)
+    has_lower_minimum = solutions.converged & ~same_minimum(solutions.lowest_value, solutions.value)
     if has_lower_minimum.any():
-        lowest = ram.implied(problem.values(found.lowest_theta, everyone))
-        at_lowest = chisq_per_observation(discrepancy, lowest, found.lowest_value)
+        lowest = ram.implied(problem.values(solutions.lowest_theta, everyone))
+        at_lowest = chisq_per_observation(discrepancy, lowest, solutions.lowest_value)
         gain = (statistic - at_lowest) * multiplier
 
     fits = []
     for i in everyone:
         evidence = Evidence(
-            start_chisq=found.start_values[i] * multiplier[i],
-            replications=int(found.kept[i].sum()),
-            gradient=float(found.gradient_size[i]),
+            start_chisq=solutions.start_values[i] * multiplier[i],
+            replications=int(solutions.kept[i].sum()),
+            gradient=float(solutions.gradient_size[i]),
             condition=float(rank.condition[i]),
             spectral_radius=float(radius[i]),
             spread=spread[i],
             inflation=inflation[i],
-            lowest_chisq=float(found.lowest_value[i] * multiplier[i]),
+            lowest_chisq=float(solutions.lowest_value[i] * multiplier[i]),
         )
         if has_lower_minimum[i]:
             evidence = replace(
                 evidence,
-                lower_minimum="infinite" if found.lowest_is_infinite[i] else "unstable",
+                lower_minimum="infinite" if solutions.lowest_is_infinite[i] else "unstable",
                 lower_minimum_gain=float(gain[i]),
             )
-        twin = twins[i] if np.isfinite(found.twin[i]).any() else None
+        twin = twins[i] if np.isfinite(solutions.twin[i]).any() else None
         candidate = Candidate(
-            values[i], found.converged[i], found.ran_off[i], proper[i], rank.loose[i], twin
+            values=values[i],
+            converged=solutions.converged[i],
+            ran_off=solutions.ran_off[i],
+            admissible=proper[i],
+            unidentified=rank.loose[i],
+            twin=twin,
         )
+        findings = validity_findings(ram, candidate, evidence)
         fits.append(
             Fit(
-                ram.model,
-                options,
-                float(n[i]),
-                estimate[i],
-                se[i],
-                standardized[i],
-                standardized_se[i],
-                covariance[i],
-                samples.covariance[i],
-                sigma[i],
-                dict(zip(indices, columns[i], strict=True)),
-                evidence,
-                blame_units(
-                    validity_findings(ram, candidate, evidence), options, problem.scale[i, :p]
-                ),
+                model=ram.model,
+                options=options,
+                n=float(n[i]),
+                estimate=estimate[i],
+                se=se[i],
+                standardized=standardized[i],
+                standardized_se=standardized_se[i],
+                covariance=covariance[i],
+                sample=samples.covariance[i],
+                implied=sigma[i],
+                indices=dict(zip(indices, columns[i], strict=True)),
+                evidence=evidence,
+                findings=blame_units(findings, options, problem.scale[i, :p]),
                 mean=None if mean is None or samples.mean is None else samples.mean[i],
                 implied_mean=None if mean is None else mean[i],
                 group_n=tuple(samples.n[i].tolist()) if ram.model.groups else (),

@@ -38,14 +38,20 @@ _NEED_DF = (
 
 
 def srmr(sample: Floats, sigma: Floats) -> Floats:
-    """Bentler's standardised root mean square residual, over the p(p+1)/2 distinct cells."""
+    """The standardised root mean square residual (Bentler 1995).
+
+    It is the root of the mean of (s_ij - sigma_ij)² / (s_ii s_jj) over the p(p+1)/2 distinct cells.
+    """
     residual = (sample - sigma) / outer(np.sqrt(diagonal(sample)))
     p = sample.shape[-1]
     return np.sqrt((total(residual**2, 2) + total(diagonal(residual) ** 2)) / (p * (p + 1)))
 
 
 def rmsea(chisq: Floats, df: float, n: Floats | float) -> Floats:
-    """The root mean square error of approximation; ``n`` is the multiplier of χ²."""
+    """The root mean square error of approximation (Browne and Cudeck 1992).
+
+    It is the root of max(χ² - df, 0) / (df n), where ``n`` is the multiplier of χ².
+    """
     return np.sqrt((chisq - df).clip(0) / (df * n))
 
 
@@ -115,10 +121,10 @@ def fit_indices(
 
 def _noncentrality(chisq: Floats, df: int, probability: float) -> Floats:
     """The noncentrality that puts ``chisq`` at this quantile, or 0 if none does."""
-    found = np.where(np.isfinite(chisq), 0.0, np.nan)
+    noncentrality = np.where(np.isfinite(chisq), 0.0, np.nan)
     exists = special.chdtr(df, chisq) > probability
-    found[exists] = special.chndtrinc(chisq[exists], df, probability)
-    return found
+    noncentrality[exists] = special.chndtrinc(chisq[exists], df, probability)
+    return noncentrality
 
 
 def _absolute_fit(discrepancy: Discrepancy, implied: Implied, n: Floats) -> tuple[Floats, Floats]:
@@ -159,8 +165,14 @@ def _baseline(discrepancy: Discrepancy, sizes: Floats) -> tuple[Floats, int]:
     for group, block in enumerate(ram.blocks):
         sample = problem.sample[:, block, block]
         if problem.floor is not None:
-            own, given = [groups[group] for groups in problem.patterns], free.sum(axis=1) > 1
-            deviance = [Deviance(one, *baseline_moments(one, given)).value for one in own]
+            group_patterns, given = (
+                [groups[group] for groups in problem.patterns],
+                free.sum(axis=1) > 1,
+            )
+            deviance = [
+                Deviance(patterns, *baseline_moments(patterns, given)).value
+                for patterns in group_patterns
+            ]
             values.append(deviance - problem.floor[:, group])
         elif discrepancy.function == "ml":
             values.append(log_determinant(sample * free) - log_determinant(sample))
@@ -180,8 +192,13 @@ def _saturated_log_likelihood(problem: Problem, n: Floats) -> Floats:
         if problem.floor is None:
             seen, deviance = np.ones(len(given)), log_determinant(sample) + len(given)
         else:
-            own = [groups[group] for groups in problem.patterns]
-            seen = np.array([one.count @ one.seen / one.count.sum() for one in own])
+            group_patterns = [groups[group] for groups in problem.patterns]
+            seen = np.array(
+                [
+                    patterns.count @ patterns.seen / patterns.count.sum()
+                    for patterns in group_patterns
+                ]
+            )
             deviance = problem.floor[:, group]
         if given.any():
             deviance = deviance - log_determinant(sample[:, given][:, :, given]) - given.sum()

@@ -95,7 +95,7 @@ class Fit:
 
     @property
     def reasons(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(found.reason for found in self.findings if found.reason))
+        return tuple(dict.fromkeys(finding.reason for finding in self.findings if finding.reason))
 
 
 def samples_of(fits: Sequence[Fit]) -> Samples:

@@ -38,9 +38,9 @@ def modification_indices(fits: Sequence[Fit], candidates: Sequence[Parameter]) -
     A candidate is a parameter that the model lacks or fixes: the path ``A -> B`` is
     ``Parameter("B", "~", "A")``. One that is already free gets NaN.
     """
-    found = np.full((3, len(fits), len(candidates)), np.nan)
+    scores = np.full((3, len(fits), len(candidates)), np.nan)
     if not fits:
-        return Modifications(*found)
+        return Modifications(*scores)
     model, options = fits[0].model, fits[0].options
     if any((fit.model, fit.options) != (model, options) for fit in fits):
         raise ValueError("the fits must share one model and one set of options")
@@ -54,10 +54,10 @@ def modification_indices(fits: Sequence[Fit], candidates: Sequence[Parameter]) -
         size = batch_size(ram, 1)
         for start in range(0, len(fits), size):
             with np.errstate(all="ignore"):
-                found[:, start : start + size, columns] = _score(
+                scores[:, start : start + size, columns] = _score(
                     fits[start : start + size], ram, rows
                 )
-    return Modifications(*found)
+    return Modifications(*scores)
 
 
 def candidates_of(model: Model) -> list[Parameter]:

@@ -79,10 +79,10 @@ def best_solutions(discrepancy: Discrepancy, starts: Floats) -> Solutions:
     lowest = np.where(eligible, reached, np.inf).min(axis=1, keepdims=True)
     best: Bools = ends.converged & same_minimum(reached, lowest)
     kept = _prefer_proper(problem, theta, best) & eligible
-    found: Bools = kept.sum(axis=1) > 0
+    has_minimum: Bools = kept.sum(axis=1) > 0
     # The best-polished of the kept ends; or, with no minimum, the lowest point reached.
     choice = np.where(
-        found,
+        has_minimum,
         np.where(kept, ends.gradient_size, np.inf).argmin(axis=1),
         np.where(eligible, reached, np.inf).argmin(axis=1),
     )
@@ -96,11 +96,11 @@ def best_solutions(discrepancy: Discrepancy, starts: Floats) -> Solutions:
         theta=theta[everyone, choice],
         value=ends.value[everyone, choice],
         gradient_size=ends.gradient_size[everyone, choice],
-        converged=found & (ends.gradient_size[everyone, choice] < GRADIENT_TOLERANCE),
+        converged=has_minimum & (ends.gradient_size[everyone, choice] < GRADIENT_TOLERANCE),
         ran_off=ends.ran_off[everyone, choice],
         start_values=np.where(ends.converged, reached, np.nan),
         kept=kept,
-        spread=np.where(found[:, None], high - low, np.nan),
+        spread=np.where(has_minimum[:, None], high - low, np.nan),
         twin=np.where(has_twin[:, None], theta[everyone, twins.argmax(axis=1)], np.nan),
         lowest_theta=theta[everyone, overall],
         lowest_value=ends.value[everyone, overall],
@@ -225,16 +225,18 @@ def _distinct(theta: Floats, subjects: Ints, rows: Ints) -> tuple[Ints, Ints]:
     """Those of ``rows`` that are the first at their place, and that first one for each row."""
     leader = rows.copy()
     for subject in np.unique(subjects[rows]):
-        own = np.flatnonzero(subjects[rows] == subject)
-        while own.size:
-            apart = np.any(np.abs(theta[rows[own]] - theta[rows[own[0]]]) > SAME_PATH / 3, axis=1)
-            leader[own[~apart]] = rows[own[0]]
-            own = own[apart]
+        unplaced = np.flatnonzero(subjects[rows] == subject)
+        while unplaced.size:
+            apart = np.any(
+                np.abs(theta[rows[unplaced]] - theta[rows[unplaced[0]]]) > SAME_PATH / 3, axis=1
+            )
+            leader[unplaced[~apart]] = rows[unplaced[0]]
+            unplaced = unplaced[apart]
     return np.unique(leader), leader
 
 
 def admissible(ram: Ram, values: Floats) -> Bools:
-    """Whether each point's residual variances and covariances could be those of real data."""
+    """Whether each point's residual variances and covariances are possible: no Heywood case."""
     positive = np.all(values[:, ram.is_variance] >= -1e-9, axis=1)
     if not ram.is_covariance.any():
         return positive

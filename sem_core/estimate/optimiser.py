@@ -132,8 +132,8 @@ def _evaluate(objective: Objective, theta: Floats, subjects: Ints, exact: bool) 
 def _damped_step(point: Point, damping: Floats) -> tuple[Floats, Floats]:
     """The step to subtract, and the size of the gradient in units free of any scale."""
     damped = point.curvature.copy()
-    own = diagonal(damped)
-    scale = own + 1e-14 * own.max(axis=1, keepdims=True, initial=1e-100)
-    own += damping[:, None] * scale
+    on_diagonal = diagonal(damped)
+    scale = on_diagonal + 1e-14 * on_diagonal.max(axis=1, keepdims=True, initial=1e-100)
+    on_diagonal += damping[:, None] * scale
     size = (np.abs(point.gradient) / np.sqrt(scale)).max(axis=1, initial=0.0)
     return solve(damped, point.gradient), size

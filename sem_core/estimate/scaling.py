@@ -74,8 +74,8 @@ class Problem:
         ram, everyone = self.ram, np.arange(len(self))
         into = ram.is_intercept[ram.first, None] & (ram.row[ram.first, None] == ram.row[ram.free])
         moved = self.origin.take(ram.column[ram.free], axis=1) * ram.is_path[ram.free]
-        slopes = np.eye(ram.n_free) - self.tie_vector(into * moved[:, None], everyone)
-        return slopes @ covariance @ slopes.mT
+        jacobian = np.eye(ram.n_free) - self.tie_vector(into * moved[:, None], everyone)
+        return jacobian @ covariance @ jacobian.mT
 
     def estimates(self, values: Floats) -> Floats:
         """Each subject's table rows in the user's units, from ``uncentred`` values."""
@@ -146,12 +146,12 @@ def rescaled_problem(ram: Ram, samples: Samples, rigid: Sequence[int] = ()) -> P
 
     patterns, floor = [], []
     for i, groups in enumerate(samples.patterns):
-        own = [
+        rescaled = [
             group.rescaled(origin[i, block] * unit[i, block], unit[i, block])
             for group, block in zip(groups, ram.blocks, strict=True)
         ]
-        patterns.append(tuple(own))
-        for group, block in zip(own, ram.blocks, strict=True):
+        patterns.append(tuple(rescaled))
+        for group, block in zip(rescaled, ram.blocks, strict=True):
             floor.append(Deviance(group, mean[i, block], problem.sample[i, block, block]).value)
     return replace(problem, patterns=tuple(patterns), floor=np.reshape(floor, samples.n.shape))
 

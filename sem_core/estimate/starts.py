@@ -31,12 +31,13 @@ def draw_starts(problem: Problem, seeds: Sequence[int], count: int) -> Floats:
 
 
 def turn_marker(problem: Problem, theta: Floats, subjects: Ints) -> Floats:
-    """Subjects x starts in which the factor with the largest path has a new sign and unit.
+    """Subjects x starts in which the factor with the largest loading is negated and rescaled.
 
-    That changes only what fixed paths imply: its marker now runs weakly against it.
+    The free loadings are changed to match, so the fit of the other indicators stays. The marker's
+    loading is fixed, so in the new start it correlates weakly and negatively with them.
     """
-    ram, own = problem.ram, subjects.repeat(theta.shape[1])
-    values = problem.values(theta.reshape(len(own), ram.n_free), own)
+    ram, owners = problem.ram, subjects.repeat(theta.shape[1])
+    values = problem.values(theta.reshape(len(owners), ram.n_free), owners)
     size = np.abs(values) * (ram.is_path & (ram.column >= ram.n_observed))
     names = np.array([name for name, _ in ram.variables])
     turned = names == names[ram.column[size.argmax(axis=1)], None]  # in every group
@@ -44,7 +45,7 @@ def turn_marker(problem: Problem, theta: Floats, subjects: Ints) -> Floats:
     unit = np.where(turned, -_TURNED / size.max(axis=1, keepdims=True).clip(_TURNED), 1.0)
     values /= unit[:, ram.row]
     values *= unit[:, ram.column] ** (ram.is_path * 1 - ram.is_residual)
-    return _free(problem, values, own).reshape(theta.shape)
+    return _free(problem, values, owners).reshape(theta.shape)
 
 
 def _free(problem: Problem, values: Floats, subjects: Ints) -> Floats:
@@ -92,8 +93,8 @@ def _with_means(problem: Problem, starts: Floats, noise: Floats) -> Floats:
     subjects, turn = np.arange(n).repeat(count), np.tile(np.arange(count) % 4, n)
     theta, draws = starts.reshape(n * count, q), noise.reshape(n * count, -1)
     if ram.restricts_means and count > 3:
-        for own, way in ((turn == 2, _absorb_in_covariances), (turn == 3, _absorb_in_paths)):
-            theta[own] = way(problem, theta[own], subjects[own], draws[own])
+        for chosen, way in ((turn == 2, _absorb_in_covariances), (turn == 3, _absorb_in_paths)):
+            theta[chosen] = way(problem, theta[chosen], subjects[chosen], draws[chosen])
         theta = _repair(problem, theta.reshape(starts.shape)).reshape(theta.shape)
     return _fit_means(problem, theta, subjects)[0].reshape(starts.shape)
 
@@ -136,20 +137,22 @@ def _fit_means(
 ) -> tuple[Floats, Floats]:
     """One least-squares step towards the means, which is exact for intercepts; and the misfit."""
     ram, p = problem.ram, problem.ram.n_observed
-    own = np.flatnonzero((ram.is_intercept | ram.is_path & paths)[ram.first])
+    moving = np.flatnonzero((ram.is_intercept | ram.is_path & paths)[ram.first])
     with np.errstate(all="ignore"):
         implied = ram.implied(problem.values(theta, subjects))
         assert implied.mean is not None and problem.mean is not None
         gap = problem.mean[subjects] - implied.mean[:, :p]
-        slopes = problem.tie_vector(ram.mean_slopes(implied)[:, :p], subjects).take(own, axis=2)
-        weighted = slopes.mT @ (
+        jacobian = problem.tie_vector(ram.mean_slopes(implied)[:, :p], subjects).take(
+            moving, axis=2
+        )
+        weighted = jacobian.mT @ (
             inverse(implied.covariance[:, :p, :p]) if weight is None else weight
         )
-        normal = weighted @ slopes
-        diagonal(normal)[:] = diagonal(normal) * (1 + 1e-12) + 0.3 * ram.is_path[ram.first[own]]
+        normal = weighted @ jacobian
+        diagonal(normal)[:] = diagonal(normal) * (1 + 1e-12) + 0.3 * ram.is_path[ram.first[moving]]
         step = np.nan_to_num(solve(normal, product(weighted, gap)), posinf=0, neginf=0)
-        theta[:, own] += step
-        return theta, np.nan_to_num(gap - product(slopes, step))
+        theta[:, moving] += step
+        return theta, np.nan_to_num(gap - product(jacobian, step))
 
 
 def _proxies(ram: Ram) -> tuple[list[int], Floats]:

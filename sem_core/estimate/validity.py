@@ -1,6 +1,6 @@
 """The gates that decide whether a fit's estimates mean anything (Steele's safeguards).
 
-Whether a valid model fits the data well enough is a separate question: see ``gates``.
+Whether a valid model fits the data well enough is a separate question: see ``fit_gate``.
 """
 
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ class Candidate:
     converged: bool
     ran_off: bool
     admissible: bool
-    loose: Bools
+    unidentified: Bools
     twin: Floats | None
     """A discarded solution of equal fit, in the user's units."""
 
@@ -63,8 +63,8 @@ def _failures(ram: Ram, candidate: Candidate, evidence: Evidence) -> Iterator[Fi
     if differ.any():
         names = listing(ram.model.parameters[index].name for index in np.flatnonzero(differ))
         yield Finding(f"Equally good solutions disagree on {names}.", "paths_not_unique")
-    if candidate.loose.any():
-        names = listing(ram.names(candidate.loose), 12)
+    if candidate.unidentified.any():
+        names = listing(ram.names(candidate.unidentified), 12)
         yield Finding(f"The data do not determine {names}.", "not_identified")
     if not candidate.admissible:
         yield Finding(_why_inadmissible(ram, candidate.values), "inadmissible")
@@ -125,9 +125,10 @@ def _advice(ram: Ram, candidate: Candidate) -> str:
 
 
 def _why_inadmissible(ram: Ram, values: Floats) -> str:
+    """Name the Heywood case: a negative variance, or residual correlations that cannot be."""
     rows = ram.model.parameters
     if (negative := np.flatnonzero(ram.is_variance & (values < 0))).size:
-        names = (rows[i].lhs + f" [{rows[i].group}]" * bool(rows[i].group) for i in negative)
+        names = (rows[i].lhs + (f" [{rows[i].group}]" if rows[i].group else "") for i in negative)
         return f"The variance of {listing(names)} is negative."
     correlations = correlation(ram.residuals(values[None]))[0][ram.row, ram.column]
     beyond = np.flatnonzero(ram.is_covariance & (np.abs(correlations) > 1))

@@ -1,4 +1,4 @@
-"""Testing a model against a larger one that contains it."""
+"""The Wald test of a model against a larger one in which it is nested."""
 
 from dataclasses import dataclass
 
@@ -46,15 +46,17 @@ def restriction(smaller: Model, larger: Model) -> Restriction | None:
         weights[place[ram.free], ram.slot[ram.free]], fixed[place] = 1, ram.fixed
         maps.append((weights, fixed))
     wanted = np.column_stack([maps[0][0], maps[0][1] - maps[1][1]])
-    found = np.linalg.lstsq(maps[1][0], wanted)[0]
-    if small.n_free >= large.n_free or not np.allclose(maps[1][0] @ found, wanted):
+    embedding = np.linalg.lstsq(maps[1][0], wanted)[0]
+    if small.n_free >= large.n_free or not np.allclose(maps[1][0] @ embedding, wanted):
         return None
 
     # A parameter is either fixed by the smaller model, or equal to the first that shares its slot.
-    slots = [tuple(np.flatnonzero(row > 0.5)) for row in found[:, :-1]]
+    slots = [tuple(np.flatnonzero(row > 0.5)) for row in embedding[:, :-1]]
     identity = np.eye(large.n_free)
     rows = [
-        (identity[i] - identity[slots.index(slot)], 0.0) if slot else (identity[i], found[i, -1])
+        (identity[i] - identity[slots.index(slot)], 0.0)
+        if slot
+        else (identity[i], embedding[i, -1])
         for i, slot in enumerate(slots)
         if not slot or slots.index(slot) != i
     ]

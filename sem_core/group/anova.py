@@ -32,7 +32,7 @@ def welch_anova(designs: Sequence[Design], values: Floats) -> Anova:
     design, weights = designs[0], np.column_stack([each.weights for each in designs])
     parts, overlap = sandwich_parts(design, (weights**2).sum(axis=1))
     scores = weights * (design.residuals(values) * np.sqrt(design.inflation))[:, None]
-    shares = np.array([scores[own].T @ scores[own] for own in parts > 0])
+    shares = np.array([scores[members].T @ scores[members] for members in parts > 0])
     covariance, size = shares.sum(axis=0), len(designs)
     if np.linalg.matrix_rank(covariance) < size:
         raise Untestable("the path does not vary within the groups")

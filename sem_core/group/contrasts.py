@@ -77,19 +77,19 @@ def contrasts_of(
     if mean:
         return {"mean": [replace(_change(cohort), sides=(0,))]}
     pairs = [_pair(cohort, *sides) for sides in combinations(range(len(cohort.names)), 2)]
-    found: dict[Kind, list[Contrast]] = {
+    by_kind: dict[Kind, list[Contrast]] = {
         "interaction" if paired else "groups": pairs,
         "change": [_change(cohort)] if paired else [],
         "slope": [_slope(cohort, predictor) for predictor in cohort.predictors],
     }
-    return {kind: contrasts for kind, contrasts in found.items() if contrasts}
+    return {kind: contrasts for kind, contrasts in by_kind.items() if contrasts}
 
 
 def group_mean(cohort: Cohort, group: int) -> Contrast:
     """One group's plain mean against zero."""
     members = cohort.groups == group
-    own = Cohort((cohort.names[group],), np.zeros(members.sum(), np.intp))
-    return Contrast(cohort.names[group], members, _means(own, np.ones(1)), False)
+    alone = Cohort((cohort.names[group],), np.zeros(members.sum(), np.intp))
+    return Contrast(cohort.names[group], members, _means(alone, np.ones(1)), False)
 
 
 def _pair(cohort: Cohort, a: int, b: int) -> Contrast:
@@ -113,11 +113,13 @@ def _change(cohort: Cohort) -> Contrast:
 
 
 def _slope(cohort: Cohort, predictor: Covariate) -> Contrast:
-    own = cohort.take(predictor.known)
+    scored = cohort.take(predictor.known)
     design = _attempt(
-        partial(slope_design, own.groups, predictor.take(predictor.known), own.covariates)
+        partial(slope_design, scored.groups, predictor.take(predictor.known), scored.covariates)
     )
-    return Contrast(predictor.name, predictor.known, design, True, blocks=own.blocks(own.groups))
+    return Contrast(
+        predictor.name, predictor.known, design, True, blocks=scored.blocks(scored.groups)
+    )
 
 
 def _means(cohort: Cohort, contrast: Floats) -> Design | Untestable:

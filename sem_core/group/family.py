@@ -72,11 +72,11 @@ def run_family(
         replace(
             answer,
             results=tuple(
-                replace(result, p_adjusted=one)
-                for result, one in zip(answer.results, own, strict=True)
+                replace(result, p_adjusted=adjusted)
+                for result, adjusted in zip(answer.results, by_path, strict=True)
             ),
         )
-        for answer, own in zip(answers, p.tolist(), strict=True)
+        for answer, by_path in zip(answers, p.tolist(), strict=True)
     ]
 
 

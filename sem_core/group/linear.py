@@ -42,8 +42,8 @@ def student(design: Design, values: Floats) -> Estimates:
 def welch_hc2(design: Design, values: Floats) -> Estimates:
     """HC2 errors with Satterthwaite's degrees of freedom: without covariates, Welch's test.
 
-    The degrees of freedom are Bell and McCaffrey's, except that each group's share of the variance
-    is estimated, as Welch does, rather than taken from a model of equal variances.
+    The degrees of freedom are Bell and McCaffrey's (2002), except that each group's share of the
+    variance is estimated, as Welch (1947) does, and not taken from a model of equal variances.
     """
     parts, overlap = sandwich_parts(design, design.weights**2)
     shares = parts @ design.residuals(values) ** 2

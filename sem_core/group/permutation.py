@@ -1,4 +1,4 @@
-"""Permutation tests: Freedman and Lane's scheme, with Westfall and Young's step-down max-T.
+"""Permutation tests: Freedman and Lane (1983), with max-T by Westfall and Young (1993).
 
 What is shuffled is each subject's residual from the model without the contrast, in all paths
 together, so that the paths keep their correlation. The statistic is the robust t, put on the
@@ -58,8 +58,8 @@ def permute(design: Design, values: Floats, blocks: Ints | None, count: int, see
 
 def _statistic(design: Design, values: Floats) -> Floats:
     """z², by Wallace's approximation to the normal deviate of a t."""
-    found = welch_hc2(design, values)
+    estimates = welch_hc2(design, values)
     with np.errstate(all="ignore"):
-        shrink = (8 * found.df + 1) / (8 * found.df + 3)
-        squares = shrink**2 * found.df * np.log1p(found.t**2 / found.df)
+        shrink = (8 * estimates.df + 1) / (8 * estimates.df + 3)
+        squares = shrink**2 * estimates.df * np.log1p(estimates.t**2 / estimates.df)
     return np.where(np.isnan(squares), np.inf, squares)

@@ -1,4 +1,4 @@
-"""The precision-weighted random-effects test: REML, with Knapp and Hartung's errors.
+"""The precision-weighted random-effects test: REML, with the errors of Knapp and Hartung (2003).
 
 A subject's value has the variance tau² + se², between subjects and within. This is the model
 of metafor's ``rma(test = "knha")``.

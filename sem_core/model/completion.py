@@ -121,12 +121,12 @@ def _with_paths(rows: tuple[Parameter, ...], added: tuple[Parameter, ...]) -> tu
 
 def _given_parents(model: Model, members: tuple[str, ...], added: tuple[Parameter, ...]) -> Model:
     """A block's own rows, with its parents held at their sample covariances."""
-    own = tuple(
+    drawn = tuple(
         row
         for row in model.parameters
         if row.target in members and (row.source in members or row.fixed != 0)
     )
-    rows = _with_paths(own, added)
+    rows = _with_paths(drawn, added)
     sources = {row.source for row in rows} - set(members)
     parents = [name for name in model.observed if name in sources]
     held = (

@@ -158,10 +158,20 @@ class Ram:
     @cached_property
     def reaches(self) -> Bools:
         """``[i, j]``: whether a chain of paths leads from variable j to variable i."""
-        reach = self.paths(((self.slot >= 0) | (self.fixed != 0))[None] * 1.0)[0] > 0
-        for _ in range(self.size.bit_length()):
-            reach |= reach @ reach
-        return reach
+        return _transitive_closure(self.paths(self.is_drawn[None].astype(float))[0] > 0)
+
+    @cached_property
+    def is_drawn(self) -> Bools:
+        """The table rows that are not fixed at zero."""
+        return (self.slot >= 0) | self.exogenous | (self.fixed != 0)
+
+    @cached_property
+    def districts(self) -> list[list[int]]:
+        """The sets of variables whose residuals are joined by covariances."""
+        joined = self.residuals(self.is_drawn[None].astype(float))[0] + np.eye(self.size) > 0
+        return [
+            np.flatnonzero(row).tolist() for row in np.unique(_transitive_closure(joined), axis=0)
+        ]
 
     @cached_property
     def in_loop(self) -> Bools:
@@ -212,7 +222,7 @@ class Ram:
         return columns.take(u, axis=2) * weight, columns.take(v, axis=2)
 
     def mean_slopes(self, implied: Implied) -> Floats:
-        """The derivatives of the means, as points x variables x free rows."""
+        """The Jacobian of the means, as points x variables x free rows."""
         assert implied.mean is not None
         carried = implied.mean.take(self.column[self.free], axis=1) * self.is_path[self.free]
         carried += self.is_intercept[self.free]
@@ -230,7 +240,9 @@ class Ram:
         if means is None:
             return cells
         groups = zip(self.blocks, np.split(cells, self.n_groups, axis=1), strict=True)
-        return np.concatenate([x for block, own in groups for x in (means[:, block], own)], axis=1)
+        return np.concatenate(
+            [x for block, its_cells in groups for x in (means[:, block], its_cells)], axis=1
+        )
 
     def tie(self, by_row: np.ndarray, axis: int = -1) -> np.ndarray:
         """Add derivatives for free rows into derivatives for free parameters."""
@@ -245,12 +257,18 @@ class Ram:
     @cached_property
     def _occurrences(self) -> list[tuple[Ints, Ints]]:
         """Among the free rows, each parameter's first, then each one's second, and so on."""
-        slots, left, found = self.slot[self.free], np.arange(len(self.free)), []
+        slots, left, occurrences = self.slot[self.free], np.arange(len(self.free)), []
         while left.size:
-            own, places = np.unique(slots[left], return_index=True)
-            found.append((left[places], own))
+            distinct, places = np.unique(slots[left], return_index=True)
+            occurrences.append((left[places], distinct))
             left = np.delete(left, places)
-        return found
+        return occurrences
+
+
+def _transitive_closure(edges: Bools) -> Bools:
+    for _ in range(len(edges).bit_length()):
+        edges = edges | edges @ edges
+    return edges
 
 
 def _variables(model: Model) -> list[tuple[str, str]]:

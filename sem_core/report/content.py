@@ -96,7 +96,8 @@ class Analysis:
         Time or the design settles the direction of a path from an input.
         """
         return {
-            (arrow.source, arrow.target): "†" * arrow.reversible + "‡" * arrow.as_covariance
+            (arrow.source, arrow.target): ("†" if arrow.reversible else "")
+            + ("‡" if arrow.as_covariance else "")
             for arrow in self.equivalence.arrows
             if not is_input(arrow.source)
         }
@@ -187,12 +188,12 @@ class Content:
 
     def parts_of(self, analysis: Analysis) -> list[Analysis]:
         """The analyses that hold its subjects: the two halves of a pair, or else itself."""
-        return [one for one in self.analyses if one.keys in analysis.parts] or [analysis]
+        return [other for other in self.analyses if other.keys in analysis.parts] or [analysis]
 
     def rivals_of(self, analysis: Analysis) -> list[Analysis]:
         """Every model's analysis of the same session and condition, its own included."""
-        own = {"model": analysis.keys["model"]}
-        return [one for one in self.analyses if {**one.keys, **own} == analysis.keys]
+        this_model = {"model": analysis.keys["model"]}
+        return [other for other in self.analyses if {**other.keys, **this_model} == analysis.keys]
 
 
 def where(table: pd.DataFrame, **wanted: str) -> pd.DataFrame:

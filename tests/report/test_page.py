@@ -60,6 +60,7 @@ def test_the_answer_comes_first_with_the_published_numbers(results):
     assert f"{row['mean_a']:.2f} in Patient and {row['mean_b']:.2f} in Control" in text
     summary = (results / "summary.txt").read_text()
     assert numbers in summary and summary.isascii() and len(summary.splitlines()) < 16
+    assert re.search(r"\d variants? also ran \(", summary)
 
 
 def test_the_planted_misfit_is_named_in_plain_words(results):

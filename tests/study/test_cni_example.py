@@ -2,8 +2,10 @@
 
 import shutil
 
+import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 
 from sem_core.report.text.cautions import cautions
 from tests.report.pages import content_of
@@ -75,3 +77,23 @@ def test_the_striatal_loop_is_valid_in_real_children(example):
     assert set(subjects["lower_minimum"].dropna()) == {"unstable", "infinite"}
     assert subjects["lower_minimum_gain"].min() > 0
     assert any("unstable or infinite" in one.text for one in cautions(content, content.primary))
+
+
+def test_the_example_matches_least_squares_and_scipy(example):
+    """This needs only the data that the example's README tells a user to fetch."""
+    results, data = run_stages(example), example.parent / "data"
+    names = list(table(data / "aal116_names.tsv")["name"])
+    paths = table(results / "paths.tsv").query("target == 'Postcentral_L'")
+    for subject, rows in paths.groupby("subject"):
+        (file,) = data.glob(f"*/{subject}/timeseries_aal.csv")
+        lines = file.read_text().splitlines()
+        outcome, *causes = (
+            np.array(lines[names.index(name)].split(","), float)
+            for name in ("Postcentral_L", *rows["source"])
+        )
+        slopes = np.linalg.lstsq(np.column_stack([*causes, np.ones(len(outcome))]), outcome)[0]
+        assert list(rows["estimate"]) == approx(slopes[:2], abs=1e-6)
+    groups = paths.query("source == 'Precentral_L'").groupby("group")["estimate"]
+    tests = table(results / "group_tests.tsv").query("sample == 'all' and scale == 'raw'")
+    welch = stats.ttest_ind(*(values for _, values in groups), equal_var=False)
+    assert tests.query("source == 'Precentral_L'")["p"].item() == approx(welch.pvalue)

@@ -85,10 +85,10 @@ def draw_covariances(surrogates: SurrogateModel, draws: int, rng: np.random.Gene
     variance = surrogates.variance
     p, below = len(variance), np.tril(variance, -1)
     below /= (below.sum(axis=1, keepdims=True) / 0.95).clip(1)  # binds only if N is about p
-    own, left = variance.diagonal(), 1 - below.sum(axis=1)
+    on_diagonal, left = variance.diagonal(), 1 - below.sum(axis=1)
     factor = rng.standard_normal((draws, p, p)) * np.sqrt(below)
     factor[:, range(p), range(p)] = np.sqrt(
-        rng.gamma(left / (2 * own), 2 * own, (draws, p)).clip(1e-8)
+        rng.gamma(left / (2 * on_diagonal), 2 * on_diagonal, (draws, p)).clip(1e-8)
     )
     mixed = surrogates.mixing @ factor
     return mixed @ mixed.mT

@@ -1,21 +1,19 @@
-"""How a true model's sample covariance would vary, given one subject's own series.
+"""How a subject's sample covariance would vary under the model, given that subject's own series.
 
 Under the model, the regions are a mix of residuals that are independent at every lag. Giving each
-residual its own random Fourier phases keeps its spectrum and makes the model true. The covariance
-of two such surrogates has a variance that is known exactly: Bartlett's sum, over all lags, of the
-product of their autocorrelations. Written as a sum over lags it extends to censored volumes,
-several runs and regressed-out confounds, where there is no Fourier transform to take. Both the
-calibrated gate and the standard errors rest on it.
+residual its own random Fourier phases would make surrogate series (Theiler et al. 1992) with the
+subject's spectra, for which the model is true. They need not be made: the variance of any two
+surrogates' covariance is known from their autocorrelations (see ``estimate.autocorrelation``).
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sem_core.arrays import Floats, Ints, inverse
+from sem_core.arrays import Floats, inverse
 from sem_core.estimate.autocorrelation import Series, pair_variances
 from sem_core.estimate.fit_result import Fit
-from sem_core.model.ram import Ram, ram_of
+from sem_core.model.ram import ram_of
 
 
 @dataclass(frozen=True)
@@ -39,14 +37,10 @@ def surrogate_model(fit: Fit, runs: tuple[Series, ...]) -> SurrogateModel:
         return SurrogateModel(
             _root(fit.implied, 0.5), np.full((p, p), 1 / (fit.n - 1)), "independent"
         )
-    if fit.model.latent:
-        unmix, groups, method = np.eye(p), [np.arange(p)], "regions"
-    else:
-        unmix, groups, method = (
-            np.eye(p) - ram.paths(fit.estimate[None])[0],
-            _districts(ram),
-            "residuals",
-        )
+    unmix, districts, method = np.eye(p), [list(range(p))], "regions"
+    if not fit.model.latent:
+        unmix, method = np.eye(p) - ram.paths(fit.estimate[None])[0], "residuals"
+        districts = ram.districts
     centred = [run.values - run.values.mean(axis=0) for run in runs]
     if fit.options.standardize:
         deviations = np.concatenate(centred).std(axis=0)
@@ -55,11 +49,11 @@ def surrogate_model(fit: Fit, runs: tuple[Series, ...]) -> SurrogateModel:
     implied = unmix @ fit.implied @ unmix.T
 
     separate, colour = np.zeros((p, p)), np.zeros((p, p))
-    for group in groups:
-        block = np.ix_(group, group)
-        own = [values[:, group] for values in residuals]
+    for district in districts:
+        block = np.ix_(district, district)
+        district_residuals = [values[:, district] for values in residuals]
         # Rotating all regions at once would fit noise, and make the gate pass too much.
-        separate[block], turn = _separate(own, runs, rotate=method == "residuals")
+        separate[block], turn = _separate(district_residuals, runs, rotate=method == "residuals")
         colour[block] = _root(implied[block], 0.5) @ turn
     components = [values @ separate for values in residuals]
     variance = pair_variances(components, runs)
@@ -82,18 +76,6 @@ def recentred(
     whiten = _root(stacked.T @ stacked, -0.5).T
     components = [values @ whiten for values in surrogates.components]
     return replace(surrogates, mixing=mixing, variance=pair_variances(components, runs))
-
-
-def _districts(ram: Ram) -> list[Ints]:
-    """The sets of variables whose residuals are joined by covariances."""
-    joined = (
-        ram.residuals(((ram.slot >= 0) | ram.exogenous | (ram.fixed != 0))[None].astype(float))[0]
-        > 0
-    )
-    joined |= np.eye(ram.size, dtype=bool)
-    for _ in range(ram.size.bit_length()):
-        joined |= joined @ joined
-    return [np.flatnonzero(members) for members in np.unique(joined, axis=0)]
 
 
 def _separate(

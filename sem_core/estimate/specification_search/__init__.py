@@ -1,1 +1,1 @@
-"""Help for a model that does not fit: what is missing, and a better one. Sees no group label."""
+"""Specification search: which edges a model lacks, and a better model. It sees no group label."""

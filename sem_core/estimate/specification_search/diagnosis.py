@@ -50,13 +50,15 @@ def residual_correlations(fits: Sequence[Fit]) -> Floats:
 
 def pooled_indices(pool: SubjectPool, model: Model) -> list[PooledIndex]:
     """Every edge that could be added and stay identified, the most helpful first."""
-    edges, found = pool.modifications(model)
+    edges, modifications = pool.modifications(model)
     pooled = []
-    for edge, index, change in zip(edges, found.index.T, found.standardized_change.T, strict=True):
+    for edge, index, change in zip(
+        edges, modifications.index.T, modifications.standardized_change.T, strict=True
+    ):
         if (has := np.isfinite(index)).any():
             means = (float(values[has].mean()) for values in (index > SUPPORTS, index, change))
             pooled.append(PooledIndex(edge, int(has.sum()), *means))
-    return sorted(pooled, key=lambda one: -round(one.mean_index, 6))
+    return sorted(pooled, key=lambda entry: -round(entry.mean_index, 6))
 
 
 def suggestions(pool: SubjectPool, model: Model, most: int = 3) -> Iterator[Suggestion]:
@@ -68,7 +70,7 @@ def suggestions(pool: SubjectPool, model: Model, most: int = 3) -> Iterator[Sugg
     for _ in range(most):
         step = search.addition(model, demanding=False)
         released = max(
-            _releases(search, model), key=lambda one: round(one[0].gain, 6), default=None
+            _releases(search, model), key=lambda release: round(release[0].gain, 6), default=None
         )
         if released and released[0].gain >= _AS_GOOD * (step.gain if step else 0):
             yield released[0]

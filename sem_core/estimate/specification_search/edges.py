@@ -63,7 +63,7 @@ def constrained_edges(model: Model) -> list[Parameter]:
     return [row for row in rows if row.fixed is not None or labels[row.label] > 1]
 
 
-def loose_edges(model: Model) -> list[Parameter]:
+def removable_edges(model: Model) -> list[Parameter]:
     """What may be taken away: the free paths and covariances that have no label."""
     possible = {edge.cell for edge in possible_edges(model)}
     return [row for row in model.parameters if row.cell in possible and row.free and not row.label]
@@ -82,7 +82,7 @@ def other_forms(edge: Parameter) -> list[Parameter]:
     return [form for form in forms if form.cell != edge.cell]
 
 
-def is_plain(model: Model, edge: Parameter) -> bool:
+def closes_no_loop(model: Model, edge: Parameter) -> bool:
     """Whether adding it gives a path that closes no loop."""
     place = model.variables.index
     return edge.is_path and not ram_of(model).reaches[place(edge.source), place(edge.target)]

@@ -17,8 +17,8 @@ def extra_paths(pool: SubjectPool, model: Model) -> list[tuple[Parameter, float]
     """
     added: list[tuple[Parameter, float]] = []
     while ram_of(model).df > 1:
-        edges, found = pool.modifications(model)
-        index = np.nan_to_num(found.index[0]) * [edge.is_path for edge in edges]
+        edges, modifications = pool.modifications(model)
+        index = np.nan_to_num(modifications.index[0]) * [edge.is_path for edge in edges]
         needed = special.chdtri(1, 0.05 / max(int(np.count_nonzero(index)), 1))
         for best in np.argsort(-index.round(6), kind="stable")[:3]:
             larger = edited(model, edges[best])

@@ -9,11 +9,11 @@ from scipy import special
 
 from sem_core.arrays import Floats
 from sem_core.estimate.specification_search.edges import (
+    closes_no_loop,
     edited,
-    is_plain,
     is_regressions,
-    loose_edges,
     other_forms,
+    removable_edges,
 )
 from sem_core.estimate.specification_search.subject_pool import SubjectPool, key_of
 from sem_core.model.identify.rank import jacobian_rank
@@ -73,13 +73,13 @@ class SpecificationSearch:
         """
         if ram_of(model).df < 1 + demanding:
             return None
-        edges, found = self.pool.modifications(model)
+        edges, modifications = self.pool.modifications(model)
 
         def supported(share: Floats) -> np.ndarray:
             return self.beyond_chance(share, len(edges)) & (share > self.support * demanding)
 
-        eligible = supported(self.share(found.index))
-        merit = self.weights @ np.nan_to_num(found.index)
+        eligible = supported(self.share(modifications.index))
+        merit = self.weights @ np.nan_to_num(modifications.index)
         handicap = _handicaps(model, edges)
         finalists = []
         for index in np.argsort(-_rounded(merit / handicap), kind="stable"):
@@ -89,7 +89,7 @@ class SpecificationSearch:
                 finalists.append((step.gain / handicap[index], step))
                 if len(finalists) == _FINALISTS:
                     break
-        sound = [one for one in finalists if supported(np.array(one[1].support))]
+        sound = [finalist for finalist in finalists if supported(np.array(finalist[1].support))]
         return sound[int(_rounded(np.array([g for g, _ in sound])).argmax())][1] if sound else None
 
     def share(self, gains: Floats) -> Floats:
@@ -105,10 +105,10 @@ class SpecificationSearch:
 
     def _needless(self, model: Model) -> list[Parameter]:
         """Weakest first. The user's own edges go only if chance explains what support they have."""
-        wald, own = self.pool.scores(model).wald, key_of(self.start)
-        edges = [e for e in loose_edges(model) if e.cell not in self.pool.rules.required]
+        wald, drawn = self.pool.scores(model).wald, key_of(self.start)
+        edges = [e for e in removable_edges(model) if e.cell not in self.pool.rules.required]
         share = {edge: float(self.share(wald[edge.cell])) for edge in edges}
-        limit = {edge: _BY_CHANCE if edge.cell in own else self.support for edge in edges}
+        limit = {edge: _BY_CHANCE if edge.cell in drawn else self.support for edge in edges}
         return sorted(
             (edge for edge in edges if share[edge] <= limit[edge]), key=lambda e: (share[e], e.cell)
         )
@@ -116,7 +116,7 @@ class SpecificationSearch:
     def _turn(self, model: Model) -> Step | None:
         """Give an added edge another form, if that fits better or makes another edge needless."""
         options = []
-        for edge in loose_edges(model):
+        for edge in removable_edges(model):
             if edge.cell in key_of(self.start):
                 continue
             without = edited(model, remove=edge)
@@ -128,7 +128,7 @@ class SpecificationSearch:
                 )
                 if (
                     offered
-                    and is_plain(without, form)
+                    and closes_no_loop(without, form)
                     and (step := self._try("turn", form, model, edited(without, form)))
                 ):
                     frees = step.gain > -_SAME_FIT and len(self._needless(step.model)) > len(
@@ -165,7 +165,7 @@ class SpecificationSearch:
 def _handicaps(model: Model, edges: list[Parameter]) -> Floats:
     joined = {frozenset(row.cell[1:]) for row in model.parameters if row.fixed != 0}
     second = [frozenset(edge.cell[1:]) in joined for edge in edges]
-    plain = [is_plain(model, edge) for edge in edges]
+    plain = [closes_no_loop(model, edge) for edge in edges]
     return np.where(second, _SECOND_EDGE, np.where(plain, 1, _NOT_PLAIN))
 
 

@@ -58,7 +58,10 @@ class SubjectPool:
             valid = np.array([np.nan if fit.reasons else 1.0 for fit in fits])
             with np.errstate(divide="ignore"):  # a standardised variance has no error
                 z = np.array([fit.estimate / fit.se for fit in fits]).T * valid
-            wald = {row.cell: own**2 for row, own in zip(fits[0].model.parameters, z, strict=True)}
+            wald = {
+                row.cell: by_subject**2
+                for row, by_subject in zip(fits[0].model.parameters, z, strict=True)
+            }
             self._scores[key] = Scores(valid * [fit.indices["chisq"] for fit in fits], wald)
         return self._scores[key]
 
@@ -66,9 +69,9 @@ class SubjectPool:
         """The edges that may be added, and each subject's score test of each."""
         if (key := _identity(model)) not in self._modifications:
             edges, invalid = absent_edges(model, self.rules), np.isnan(self.scores(model).chisq)
-            found = modification_indices(self._fits(model), edges)
-            found.index[invalid] = found.standardized_change[invalid] = np.nan
-            self._modifications[key] = edges, found
+            modifications = modification_indices(self._fits(model), edges)
+            modifications.index[invalid] = modifications.standardized_change[invalid] = np.nan
+            self._modifications[key] = edges, modifications
             self.work.append(("indices", model))
         return self._modifications[key]
 

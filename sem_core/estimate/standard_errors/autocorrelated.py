@@ -34,11 +34,13 @@ def with_autocorrelated_errors(fit: Fit, mixing: Floats, pair_variances: Floats)
 
     weighted = gradient_weights(discrepancy, implied, fit.options.standardize)[0]
     mixing = mixing / problem.scale[0, :p, None]
-    slopes = problem.tie_vector((mixing.T @ weighted @ mixing).reshape(-1, p * p).T[None], _ONE)[0]
+    jacobian = problem.tie_vector((mixing.T @ weighted @ mixing).reshape(-1, p * p).T[None], _ONE)[
+        0
+    ]
 
     parents = np.bincount(ram.row[ram.is_path & (ram.slot >= 0)], minlength=p)[:p]
     size = effective_df(1 / pair_variances, np.maximum.outer(parents, parents)).ravel()
-    influence = slopes @ inverse(discrepancy(theta, _ONE).curvature)[0]
+    influence = jacobian @ inverse(discrepancy(theta, _ONE).curvature)[0]
     covariance = 2 * (influence.T / size) @ influence
 
     by_free = problem.tie_vector(standardise(ram, values, implied)[1], _ONE)

@@ -100,23 +100,25 @@ def standardise(ram: Ram, values: Floats, implied: Implied) -> tuple[Floats, Flo
     variance, while a covariance becomes the correlation of the two residuals. An intercept is
     in implied deviations of its variable.
     """
-    own = np.eye(len(ram.row))[:, ram.free]
+    by_free_row = np.eye(len(ram.row))[:, ram.free]
     u, v = ram.factors(implied)
     by_variable = np.flatnonzero(ram.is_variance)[np.argsort(ram.row[ram.is_variance])]
     # The variances that rescale: first the implied ones, then the residual ones.
     variances = np.concatenate([diagonal(implied.covariance), values[:, by_variable]], axis=1)
-    slopes = np.concatenate([2 * u * v, np.broadcast_to(own[by_variable], u.shape)], axis=1)
+    jacobian = np.concatenate(
+        [2 * u * v, np.broadcast_to(by_free_row[by_variable], u.shape)], axis=1
+    )
     shift = ram.size * ram.is_covariance
     first, second = ram.row + shift, ram.column + shift
     power = 0.5 * ram.is_path - 0.5 * ram.is_residual
 
     with np.errstate(all="ignore"):
         usable = np.where(variances > 0, variances, np.nan)
-        relative = slopes / usable[:, :, None]
+        relative = jacobian / usable[:, :, None]
         factor = usable.take(second, axis=1) ** power / np.sqrt(usable.take(first, axis=1))
         change = power[:, None] * relative.take(second, axis=1) - 0.5 * relative.take(first, axis=1)
         standardized = np.where(values == 0, 0.0, values * factor)
-        return standardized, own * factor[:, :, None] + standardized[:, :, None] * change
+        return standardized, by_free_row * factor[:, :, None] + standardized[:, :, None] * change
 
 
 def delta_method_se(jacobian: Floats, covariance: Floats) -> Floats:

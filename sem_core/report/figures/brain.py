@@ -52,11 +52,11 @@ def brain_figure(
 
 def _numbers(places: Sequence[tuple[float, float]]) -> dict[tuple[float, float], list[int]]:
     """Regions that cover each other, as left and right do from the side, share one label."""
-    found: dict[tuple[float, float], list[int]] = {}
+    labels: dict[tuple[float, float], list[int]] = {}
     for number, place in enumerate(places, start=1):
-        near = (other for other in found if dist(place, other) < _APART)
-        found.setdefault(next(near, place), []).append(number)
-    return found
+        near = (other for other in labels if dist(place, other) < _APART)
+        labels.setdefault(next(near, place), []).append(number)
+    return labels
 
 
 def _outlined(axes: Axes, direction: str) -> Axes:

@@ -144,7 +144,7 @@ def frame(
     widths = [inches(label) + 0.45 for label in labels]
     columns = len(key) if sum(widths) < width - 0.2 else max(1, int((width - 0.2) / max(widths)))
     lines = -(-len(key) // max(columns, 1)) * max(
-        (one.count("\n") + 1 for one in labels), default=0
+        (entry.count("\n") + 1 for entry in labels), default=0
     )
     total = below + height + above + lines * _LINE + 0.12 * bool(key)
     figure = Figure(figsize=(width, total))
@@ -155,9 +155,9 @@ def frame(
         )
         for index in range(panels)
     ]
-    for one in axes:
-        one.xaxis.set_major_locator(MaxNLocator(6 if panels == 1 else 4, steps=[1, 2, 5, 10]))
-        one.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    for entry in axes:
+        entry.xaxis.set_major_locator(MaxNLocator(6 if panels == 1 else 4, steps=[1, 2, 5, 10]))
+        entry.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     if key:
         options = {"ncols": columns, "columnspacing": 1.2, "handletextpad": 0.4}
         figure.legend(list(key.values()), labels, loc="upper center", **options)

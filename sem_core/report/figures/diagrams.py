@@ -33,21 +33,21 @@ def diagrams(content: Content, analysis: Analysis) -> dict[str, canvas.Picture]:
     wanted = {"effect": "direct", "test": "student", "scale": content.scale}
     means = where(analysis.rows.group_means, sample=sample, **wanted)
     for index, (group, colour) in enumerate(zip(content.groups, cycle(canvas.COLOURS)), start=1):
-        own = where(means, group=group)
-        title = f"{group}{', change' * bool(analysis.parts)} (n = {own['n'].max():.0f})"
-        styles = _styles(own, "mean", means["mean"].abs().max(), colour, analysis.marks)
+        rows = where(means, group=group)
+        title = f"{group}{', change' if analysis.parts else ''} (n = {rows['n'].max():.0f})"
+        styles = _styles(rows, "mean", means["mean"].abs().max(), colour, analysis.marks)
         drawn[f"group-{index}"] = title, styles
     for index, question in enumerate(analysis.questions, start=1):
         if question[0] == "mean":  # it would repeat the group's diagram
             drawn.clear()
-        own = analysis.tests_of(sample, content.scale, question)
-        largest = own["difference"].abs().max()
-        styles = _styles(own, "difference", largest, canvas.INK, analysis.marks, star=True)
+        rows = analysis.tests_of(sample, content.scale, question)
+        largest = rows["difference"].abs().max()
+        styles = _styles(rows, "difference", largest, canvas.INK, analysis.marks, star=True)
         drawn[f"contrast-{index}"] = wording.question_title(*question), styles
 
     def roomiest(row: Parameter) -> Style:
         labels = (styles[row.source, row.target].label for _, styles in drawn.values())
-        widest = max(labels, key=lambda one: text_width(one, LABEL_SIZE)) if row.is_path else ""
+        widest = max(labels, key=lambda label: text_width(label, LABEL_SIZE)) if row.is_path else ""
         return Style(widest, 2.2 if row.is_path else 1.0, _FAINT, dashed=not row.is_path)
 
     shared = lay_out(without_given_covariances(analysis.model), roomiest)
@@ -74,12 +74,16 @@ def _styles(
 ) -> _Styles:
     styles, digits = {}, wording.digits_for(largest, least=2)
     for row in rows.itertuples():
-        path, value, found = (row.source, row.target), getattr(row, column), row.p_adjusted < ALPHA
-        known = math.isfinite(value)
-        label = wording.number(value, digits) * known + "*" * (star and found)
-        width = 1 + 2.6 * abs(value) / largest if known and largest and (found or not star) else 1
+        path, value = (row.source, row.target), getattr(row, column)
+        known, significant = math.isfinite(value), row.p_adjusted < ALPHA
+        label = (wording.number(value, digits) if known else "") + (
+            "*" if star and significant else ""
+        )
+        width = (
+            1 + 2.6 * abs(value) / largest if known and largest and (significant or not star) else 1
+        )
         styles[path] = Style(
-            f"{label} {marks.get(path, '')}".strip(), width, colour if found else _FAINT
+            f"{label} {marks.get(path, '')}".strip(), width, colour if significant else _FAINT
         )
     return styles
 
@@ -109,12 +113,12 @@ def _centred(layout: Layout, width: float) -> Layout:
     shift = ((width - layout.width) / 2, 0)
     arrows = (
         replace(
-            one,
-            line=one.line + shift,
-            heads=tuple(head + shift for head in one.heads),
-            label_at=(one.label_at[0] + shift[0], one.label_at[1]),
+            arrow,
+            line=arrow.line + shift,
+            heads=tuple(head + shift for head in arrow.heads),
+            label_at=(arrow.label_at[0] + shift[0], arrow.label_at[1]),
         )
-        for one in layout.arrows
+        for arrow in layout.arrows
     )
     nodes = (replace(node, x=node.x + shift[0]) for node in layout.nodes)
     return Layout(width, layout.height, tuple(nodes), tuple(arrows))

@@ -32,13 +32,13 @@ def subjects(content: Content, analysis: Analysis) -> Figure:
         zip(content.groups, _lanes(len(content.groups)), strict=True)
     ):
         for status in VALID:
-            own = where(values, group=group, status=status)
-            y = _places(own, paths) + shift + lane * rng.uniform(-0.32, 0.32, len(own))
+            rows = where(values, group=group, status=status)
+            y = _places(rows, paths) + shift + lane * rng.uniform(-0.32, 0.32, len(rows))
             style = canvas.swatch(index, status == "poor_fit")
-            canvas.cloud(axes, own[column], y, len(analysis.valid), style)
-        own = where(means, group=group)
-        y = _places(own, paths) + shift
-        axes.vlines(own["mean"], y - lane / 2, y + lane / 2, canvas.INK, lw=2, zorder=3)
+            canvas.cloud(axes, rows[column], y, len(analysis.valid), style)
+        rows = where(means, group=group)
+        y = _places(rows, paths) + shift
+        axes.vlines(rows["mean"], y - lane / 2, y + lane / 2, canvas.INK, lw=2, zorder=3)
     return figure
 
 
@@ -57,7 +57,7 @@ def variants(content: Content) -> list[Figure]:
     """Each variant's primary estimates. Those of another question or scale get their own panel."""
     rows = content.variants
     asked = rows.groupby(["contrast", "term", "scale"], sort=False)
-    panels = {_title(*question): own for question, own in asked}
+    panels = {_title(*question): its_rows for question, its_rows in asked}
     names = {name: name for name in rows["variant"]}
     return _forests(panels, "variant", names, (canvas.INK, *canvas.COLOURS[:-1]))
 
@@ -83,7 +83,7 @@ def _forest(
     tested = set(everything.dropna(subset="p")[by])
     styles = [canvas.swatch(i, colour=colours[i % len(colours)]) for i in range(len(names))]
     key: dict[str, Artist] = {
-        label + " (not tested)" * (name not in tested): Line2D([], [], **style)
+        label + (" (not tested)" if name not in tested else ""): Line2D([], [], **style)
         for (name, label), style in zip(names.items(), styles, strict=True)
     }
     hollow = canvas.swatch(0, hollow=True, colour=canvas.GREY)
@@ -91,11 +91,13 @@ def _forest(
     figure, drawn = canvas.path_rows(paths, list(panels), 0.1 + 0.13 * len(names), key)
     for axes, rows in zip(drawn, panels.values(), strict=True):
         for name, style, shift in zip(names, styles, _lanes(len(names)), strict=True):
-            own = rows[rows[by] == name].dropna(subset="p")
-            y, found = _places(own, paths) + shift, (own["p_adjusted"] < ALPHA).to_numpy()
-            axes.hlines(y, own["ci_low"], own["ci_high"], style["mec"], lw=1.4)
-            axes.plot(own["difference"][found], y[found], **style, ms=5.5)
-            (others,) = axes.plot(own["difference"][~found], y[~found], **style, ms=5.5)
+            lane = rows[rows[by] == name].dropna(subset="p")
+            y, significant = _places(lane, paths) + shift, (lane["p_adjusted"] < ALPHA).to_numpy()
+            axes.hlines(y, lane["ci_low"], lane["ci_high"], style["mec"], lw=1.4)
+            axes.plot(lane["difference"][significant], y[significant], **style, ms=5.5)
+            (others,) = axes.plot(
+                lane["difference"][~significant], y[~significant], **style, ms=5.5
+            )
             others.set_markerfacecolor("white")
     return figure
 

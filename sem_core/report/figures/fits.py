@@ -32,9 +32,9 @@ def cutoffs(content: Content, analysis: Analysis) -> Figure | None:
         x = np.arange(len(rows)) + 1
         for index, group in enumerate(content.groups):
             for status in VALID:
-                own = ((rows["group"] == group) & (rows["status"] == status)).to_numpy()
+                members = ((rows["group"] == group) & (rows["status"] == status)).to_numpy()
                 style = canvas.swatch(index, status == "poor_fit")
-                canvas.cloud(axes, x[own], rows[name][own], len(rows), style)
+                canvas.cloud(axes, x[members], rows[name][members], len(rows), style)
         edges = np.arange(len(rows) + 1) + 0.5
         axes.stairs(
             rows[f"{name}_cutoff"], edges, baseline=None, color=canvas.INK, lw=1.2, zorder=3
@@ -74,7 +74,10 @@ def residuals(analysis: Analysis) -> Figure | None:
     if rows.empty:
         return None
     labels = [f"{canvas.wrap(name, 44)}  {number}" for number, name in enumerate(names, start=1)]
-    size, lines = 9 if len(names) < 12 else 8, max(one.count("\n") + 1 for one in labels)
+    size, lines = (
+        9 if len(names) < 12 else 8,
+        max(label_text.count("\n") + 1 for label_text in labels),
+    )
     left = max(canvas.inches(label, size) for label in labels) + 0.2
     height = max(2.0, len(names) * (0.05 + 0.13 * lines))
     figure, panels = canvas.frame(2, height, {}, left, 0.35, 0.3, 0.8)
@@ -122,9 +125,11 @@ def quality(content: Content, analysis: Analysis) -> Figure | None:
     for axes, name in zip(panels, names, strict=True):
         for index, group in enumerate(content.groups):
             for included in (True, False):
-                own = rows[(rows["group"] == group) & ((rows["status"] == "included") == included)]
-                y = index + rng.uniform(-0.3, 0.3, len(own))
-                canvas.cloud(axes, own[name], y, len(rows), canvas.swatch(index, not included))
+                members = rows[
+                    (rows["group"] == group) & ((rows["status"] == "included") == included)
+                ]
+                y = index + rng.uniform(-0.3, 0.3, len(members))
+                canvas.cloud(axes, members[name], y, len(rows), canvas.swatch(index, not included))
         axes.set(xlabel=wording.sentence(wording.MEASURES[name]), yticks=[])
         axes.set_ylim(len(content.groups) - 0.5, -0.5)
         axes.spines["left"].set_visible(False)

@@ -44,25 +44,25 @@ def steps(content: Content, analysis: Analysis) -> list[FlowBox]:
         return FlowBox(title, len(rows), (split, *causes), lost)
 
     lacking = where(analysis.rows.group_left_out, left_out_of="all tests")["subject"]
-    found, left = [step("Listed", subjects)], subjects
+    boxes, left = [step("Listed", subjects)], subjects
     for status, (loss, rest) in _STAGES.items():
         gone, left = where(left, status=status), left[left["status"] != status]
         if len(gone):
             causes = where(counts, status=status).groupby("reason")["n"].sum()
             lines = (f"· {wording.reason(r)}: {n:,.0f}" for r, n in causes.items() if r != "any")
-            found.append(step(loss, gone, *lines, lost=True))
+            boxes.append(step(loss, gone, *lines, lost=True))
         if rest in _SAMPLES.values():
             untested = int(left["subject"].isin(lacking).sum())
-            found.append(
+            boxes.append(
                 step(
                     rest,
                     left,
-                    *[f"· not tested, lacking a covariate: {untested:,}"] * bool(untested),
+                    *([f"· not tested, lacking a covariate: {untested:,}"] if untested else []),
                 )
             )
         elif len(gone):
-            found.append(step(rest, left))
-    return found
+            boxes.append(step(rest, left))
+    return boxes
 
 
 def flow(content: Content, analysis: Analysis) -> Figure:

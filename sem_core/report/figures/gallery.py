@@ -16,9 +16,13 @@ def draw_all(content: Content) -> dict[str, canvas.Picture]:
     with canvas.styled():
         pictures = {name: canvas.picture(figure) for name, figure in _of_study(content)}
         for analysis in content.analyses:
-            own = {f"paths_{name}": one for name, one in diagrams(content, analysis).items()}
-            own |= {name: canvas.picture(one) for name, one in _of(content, analysis) if one}
-            pictures |= {f"{analysis.folder}/{name}": one for name, one in own.items()}
+            its_pictures = {
+                f"paths_{name}": drawn for name, drawn in diagrams(content, analysis).items()
+            }
+            its_pictures |= {
+                name: canvas.picture(drawn) for name, drawn in _of(content, analysis) if drawn
+            }
+            pictures |= {f"{analysis.folder}/{name}": drawn for name, drawn in its_pictures.items()}
     return pictures
 
 

@@ -76,7 +76,7 @@ def path(row: Any) -> Cell:
 def tests(content: Content, analysis: Analysis, question: Question) -> Table:
     """One question's tests in the sample that is shown, beside the other sample's verdict."""
     samples = content.samples[:: 1 if content.shown_sample(analysis) == content.samples[0] else -1]
-    first, other = (analysis.tests_of(one, content.scale, question) for one in samples)
+    first, other = (analysis.tests_of(sample, content.scale, question) for sample in samples)
     means = {
         f"Mean in {first[f'group_{side}'].iloc[0]}": _mean(f"mean_{side}") for side in ("a", "b")
     }
@@ -185,17 +185,19 @@ def across_models(content: Content, analysis: Analysis) -> Table:
     for column, rival in enumerate(rivals):
         for question in rival.questions:
             for row in rival.tests_of(content.samples[0], content.scale, question).itertuples():
-                found = "not tested"
+                outcome = "not tested"
                 if not math.isnan(row.p):
-                    found = f"{wording.estimate(row)[0]} ({wording.p_is(row.p_adjusted)})"
+                    outcome = f"{wording.estimate(row)[0]} ({wording.p_is(row.p_adjusted)})"
                 key = (wording.arrow(row.source, row.target), wording.question_title(*question))
-                cells[key, column] = Cell(found, row.difference, row.p_adjusted < ALPHA)
+                cells[key, column] = Cell(outcome, row.difference, row.p_adjusted < ALPHA)
     absent = Cell("not in the model", math.nan)
     rows = (
         (*map(Cell, key), *(cells.get((key, column), absent) for column in range(len(rivals))))
         for key in dict.fromkeys(key for key, _ in cells)
     )
-    return Table(("Path", "Question", *(one.keys["model"] for one in rivals)), tuple(rows))
+    return Table(
+        ("Path", "Question", *(compared.keys["model"] for compared in rivals)), tuple(rows)
+    )
 
 
 def variants(content: Content) -> Table:

@@ -61,7 +61,7 @@ def _why(row: Any) -> Cell:
     if row.status in ("poor_fit", "invalid") and row.details:
         return Cell(row.details)
     cause = wording.sentence(wording.reasons(row.reasons))
-    return Cell(f"{cause}{'.' * (cause[-1] not in '.?')} {row.details}".strip())
+    return Cell(f"{cause}{'' if cause[-1] in '.?' else '.'} {row.details}".strip())
 
 
 def remarks(analysis: Analysis) -> Table:

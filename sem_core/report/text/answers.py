@@ -8,7 +8,7 @@ import pandas as pd
 from sem_core.errors import count
 from sem_core.group.adjust import ADJUSTMENTS, ALPHA
 from sem_core.report.content import Analysis, Content, Question, where
-from sem_core.report.text import wording
+from sem_core.report.text import robustness, wording
 from sem_core.report.text.cautions import sample_cautions
 from sem_core.report.text.outside import outside_the_model
 
@@ -87,7 +87,7 @@ def basis(content: Content, analysis: Analysis) -> str:
     """What the answers rest on."""
     first = analysis.tests_of(content.samples[0], content.scale, analysis.questions[0]).iloc[0]
     test = wording.method_of(first, content.groups)
-    given = f", allowing for {wording.series(content.covariates)}" * bool(content.covariates)
+    given = f", allowing for {wording.series(content.covariates)}" if content.covariates else ""
     control = ADJUSTMENTS[
         "holm" if first["adjustment"] == "max_t" else first["adjustment"]
     ].controls
@@ -112,34 +112,52 @@ def summary_text(content: Content) -> str:
     primary, *others = content.analyses
     lines = [content.title, "", f"{primary.title}. {tally(primary)}".rstrip()]
     for question in primary.questions:
-        tests, other = (primary.tests_of(one, content.scale, question) for one in content.samples)
+        tests, other = (primary.tests_of(item, content.scale, question) for item in content.samples)
         lines += [f"  {_sentence(tests)}", f"  {_agreement(tests, other) or _sentence(other)}"]
         if outside := outside_the_model(content, primary, question):
             lines.append(f"  {outside}")
+    if len(content.variants):
+        lines.append(f"  {_variants(content)}")
     if others:
-        named = wording.series((f"[{one.title}]" for one in others), _MOST_NAMED)
+        named = wording.series((f"[{item.title}]" for item in others), _MOST_NAMED)
         lines += ["", f"The report also has {named}."]
-    cautions = [f"Caution: {one.text}" for one in sample_cautions(content, content.primary)]
+    cautions = [f"Caution: {item.text}" for item in sample_cautions(content, content.primary)]
     if notes := cautions + [f"Warning: {warning}" for warning in content.warnings]:
         lines += ["", *notes]
     return "\n".join(lines).translate(_PLAIN) + "\n"
 
 
+def _variants(content: Content) -> str:
+    """Which there are, and whether the findings hold in them."""
+    names = list(dict.fromkeys(content.variants["variant"]))[1:]
+    text = f"{count(len(names), 'variant')} also ran ({wording.series(names, _MOST_NAMED)})."
+    findings = robustness.across_variants(content)
+    if fragile := dict.fromkeys(finding.path for finding in findings if finding.not_in):
+        return (
+            f"{text} The result for {wording.series(fragile, _MOST_NAMED)} depends on the variant."
+        )
+    return f"{text} No conclusion depends on the variant."
+
+
 def _answer(content: Content, analysis: Analysis, question: Question) -> Answer:
-    tests, other = (analysis.tests_of(one, content.scale, question) for one in content.samples)
+    tests, other = (
+        analysis.tests_of(sample, content.scale, question) for sample in content.samples
+    )
     first, phrases = tests.iloc[0], _PHRASES[question[0]]
-    tested, found = tests.dropna(subset="p"), _found(tests)
+    tested, significant = tests.dropna(subset="p"), _significant(tests)
     outside = outside_the_model(content, analysis, question)
     if tested.empty:
-        against = f" against {first['term']}" * (question[0] == "slope")
-        against += f" for {first['term']}" * (len(content.groups) > 2 and bool(first["group_b"]))
+        against = f" against {first['term']}" if question[0] == "slope" else ""
+        against += (
+            f" for {first['term']}" if len(content.groups) > 2 and bool(first["group_b"]) else ""
+        )
         headline = f"No path could be tested{against}."
         if "too few" in first["note"] and other["p"].notna().any():
             headline = f"Too few subjects passed the gates to test any path{against}."
         return Answer(headline, _sentence(tests), other_sample=_sentence(other), outside=outside)
 
     among, findings, remarks = f"Among the {_who(first)}", [], []
-    if found.empty:
+    if significant.empty:
         headline = f"No path {phrases.one.format_map(_named(first))}."
         evidence = (
             f"{among}, with {count(len(tested), 'path')} tested, the smallest adjusted "
@@ -149,17 +167,16 @@ def _answer(content: Content, analysis: Analysis, question: Question) -> Answer:
             evidence += (
                 " That does not rule out an effect: the intervals say how large one could be."
             )
-    elif len(found) == 1:
-        (row,) = found.itertuples()
+    elif len(significant) == 1:
+        (row,) = significant.itertuples()
         path = f"The path from {row.source} to {row.target}"
         headline = f"{path} {_direction(row)}{phrases.beside.format_map(_named(first))}."
         evidence = f"{among}{_means(row)} ({_numbers(row)})."
-        remarks += [f"It is the only finding in {len(tested)} paths."] * (len(tested) > 1)
+        remarks += [f"It is the only finding in {len(tested)} paths."] if len(tested) > 1 else []
     else:
-        headline = (
-            f"{len(found)} of {len(tested)} paths {phrases.several.format_map(_named(first))}."
-        )
-        evidence, findings = f"{among}:", _findings(found)
+        verb = phrases.several.format_map(_named(first))
+        headline = f"{len(significant)} of {len(tested)} paths {verb}."
+        evidence, findings = f"{among}:", _findings(significant)
     if len(skipped := tests[tests["p"].isna()]):
         causes = "; ".join(dict.fromkeys(skipped["note"]))
         remarks.append(f"{count(len(skipped), 'path')} could not be tested: {causes}.")
@@ -173,7 +190,7 @@ def _answer(content: Content, analysis: Analysis, question: Question) -> Answer:
 def _agreement(tests: pd.DataFrame, other: pd.DataFrame) -> str:
     """Empty unless both samples were tested, and found the same paths with the same signs."""
     tested = tests["p"].notna().any() and other["p"].notna().any()
-    same = tested and _signs(_found(other)) == _signs(_found(tests))
+    same = tested and _signs(_significant(other)) == _signs(_significant(tests))
     return f"The conclusion is the same among the {_who(other.iloc[0])}." if same else ""
 
 
@@ -192,17 +209,17 @@ def _omnibus(content: Content, analysis: Analysis, question: Question) -> list[s
     rows = where(analysis.rows.group_omnibus, contrast=question[0], term=question[1], **wanted)
     return [
         f"Taking all paths together, there is {'' if p < ALPHA else 'no clear '}evidence of an "
-        f"effect ({'adjusted ' * (p != plain)}{wording.p_is(p)}, by permutation)."
+        f"effect ({'' if p == plain else 'adjusted '}{wording.p_is(p)}, by permutation)."
         for plain, p in rows[["p", "p_adjusted"]].dropna().to_numpy().tolist()
     ]
 
 
-def _found(tests: pd.DataFrame) -> pd.DataFrame:
+def _significant(tests: pd.DataFrame) -> pd.DataFrame:
     return tests[tests["p_adjusted"] < ALPHA].sort_values("p", kind="stable")
 
 
-def _signs(found: pd.DataFrame) -> set[tuple[str, str, bool]]:
-    return {(row.source, row.target, row.difference > 0) for row in found.itertuples()}
+def _signs(significant: pd.DataFrame) -> set[tuple[str, str, bool]]:
+    return {(row.source, row.target, row.difference > 0) for row in significant.itertuples()}
 
 
 def _group(name: str) -> str:
@@ -223,27 +240,27 @@ def _who(row: pd.Series) -> str:
 
 
 def _sentence(tests: pd.DataFrame) -> str:
-    first, tested, found = tests.iloc[0], tests.dropna(subset="p"), _found(tests)
+    first, tested, significant = tests.iloc[0], tests.dropna(subset="p"), _significant(tests)
     among = f"Among the {_who(first)}"
     if tested.empty:
-        against = f" against {first['term']}" * (first["contrast"] == "slope")
+        against = f" against {first['term']}" if first["contrast"] == "slope" else ""
         return f"{among}, no path could be tested{against} ({first['note']})."
-    if found.empty:
+    if significant.empty:
         nothing = _PHRASES[first["contrast"]].one.format_map(_named(first))
         least = f"smallest adjusted {wording.p_is(tested['p_adjusted'].min())}"
         return f"{among}, no path {nothing} ({len(tested)} tested; {least})."
-    return f"{among}, {'; '.join(_findings(found))}."
+    return f"{among}, {'; '.join(_findings(significant))}."
 
 
-def _findings(found: pd.DataFrame) -> list[str]:
+def _findings(significant: pd.DataFrame) -> list[str]:
     """The clearest few, and a count of the others."""
-    shown = found if len(found) <= _MOST_NAMED else found[: _MOST_NAMED - 1]
+    shown = significant if len(significant) <= _MOST_NAMED else significant[: _MOST_NAMED - 1]
     named = [
         f"{wording.arrow(row.source, row.target)} {_direction(row)} ({_numbers(row)})"
         for row in shown.itertuples()
     ]
-    more = len(found) - len(shown)
-    return named + [f"{more} more paths show an effect"] * bool(more)
+    more = len(significant) - len(shown)
+    return named + ([f"{more} more paths show an effect"] if more else [])
 
 
 def _direction(row: Any) -> str:

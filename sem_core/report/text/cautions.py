@@ -24,24 +24,24 @@ class Caution:
 
 def cautions(content: Content, analysis: Analysis) -> list[Caution]:
     """Everything that bears on this analysis's answer, the gravest first."""
-    found = [*sample_cautions(content, analysis), *_fragile(content, analysis)]
-    found += _one_scale(content, analysis)
+    listed = [*sample_cautions(content, analysis), *_fragile(content, analysis)]
+    listed += _one_scale(content, analysis)
     for part in content.parts_of(analysis):
-        own = [*_harsh_cutoffs(content, part), *_weak_paths(part), *_lower_minima(part)]
-        found += _placed(own, part, analysis)
-    return [*found, *_measures(analysis), *_left_out(analysis), *_direction(content, analysis)]
+        of_part = [*_harsh_cutoffs(content, part), *_weak_paths(part), *_lower_minima(part)]
+        listed += _placed(of_part, part, analysis)
+    return [*listed, *_measures(analysis), *_left_out(analysis), *_direction(content, analysis)]
 
 
 def sample_cautions(content: Content, analysis: Analysis) -> list[Caution]:
     """The ways in which exclusions, or groups that are unlike, may have made the answer."""
-    found = []
+    listed = []
     if analysis.questions:
-        found = [*_too_few(content, analysis), *_changed(content, analysis), *_unequal(analysis)]
+        listed = [*_too_few(content, analysis), *_changed(content, analysis), *_unequal(analysis)]
     for part in content.parts_of(analysis):
-        found += _placed(
+        listed += _placed(
             [*_many_fail(content, part), *_unlike_quality(content, part)], part, analysis
         )
-    return found
+    return listed
 
 
 def path_determination(analysis: Analysis) -> pd.DataFrame:
@@ -56,14 +56,16 @@ def path_determination(analysis: Analysis) -> pd.DataFrame:
     )
 
 
-def _placed(found: list[Caution], part: Analysis, whole: Analysis) -> list[Caution]:
-    prefix = f"({part.title}) " * (part is not whole)
-    return [Caution(prefix + one.text, one.advice) for one in found]
+def _placed(listed: list[Caution], part: Analysis, whole: Analysis) -> list[Caution]:
+    prefix = f"({part.title}) " if part is not whole else ""
+    return [Caution(prefix + caution.text, caution.advice) for caution in listed]
 
 
 def _too_few(content: Content, analysis: Analysis) -> Iterator[Caution]:
     gated, ungated = (
-        pd.concat(analysis.tests_of(sample, content.scale, one) for one in analysis.questions)
+        pd.concat(
+            analysis.tests_of(sample, content.scale, question) for question in analysis.questions
+        )
         for sample in ("gated", "all")
     )
     if gated["p"].notna().any() or not gated["note"].str.contains("too few").any():
@@ -159,12 +161,14 @@ def _lower_minima(analysis: Analysis) -> Iterator[Caution]:
 
 
 def _fragile(content: Content, analysis: Analysis) -> Iterator[Caution]:
-    own = [(analysis.keys["model"], robustness.across_models(content, analysis))]
+    comparisons = [(analysis.keys["model"], robustness.across_models(content, analysis))]
     if analysis is content.primary and len(content.variants):
-        own.append((content.variants["variant"].iloc[0], robustness.across_variants(content)))
-    for name, holdings in own:
-        if lost := [one for one in holdings if name in one.found_in and one.not_in]:
-            paths = wording.series(dict.fromkeys(one.path for one in lost), 4)
+        comparisons.append(
+            (content.variants["variant"].iloc[0], robustness.across_variants(content))
+        )
+    for name, findings in comparisons:
+        if lost := [finding for finding in findings if name in finding.found_in and finding.not_in]:
+            paths = wording.series(dict.fromkeys(finding.path for finding in lost), 4)
             yield Caution(f"What was found for {paths} does not hold in every {lost[0].kind}.")
 
 
@@ -172,11 +176,13 @@ def _one_scale(content: Content, analysis: Analysis) -> Iterator[Caution]:
     other = "raw" if content.scale == "standardized" else "standardized"
     paths: list[str] = []
     for question in analysis.questions:
-        own, beside = (
+        primary, beside = (
             analysis.tests_of(content.samples[0], scale, question)
             for scale in (content.scale, other)
         )
-        lone = own[(own["p_adjusted"] < ALPHA).to_numpy() & (beside["p"] >= ALPHA).to_numpy()]
+        lone = primary[
+            (primary["p_adjusted"] < ALPHA).to_numpy() & (beside["p"] >= ALPHA).to_numpy()
+        ]
         paths += map(wording.arrow, lone["source"], lone["target"])
     if paths:
         yield Caution(
@@ -211,9 +217,10 @@ def _measures(analysis: Analysis) -> Iterator[Caution]:
     rows = analysis.rows.gating_tests
     rows = rows[(rows["against"] != "group") & (rows["p"] < ALPHA)].drop_duplicates("against")
     for row in rows.itertuples():
+        why = "" if row.excluded == "any" else " for poor fit"
         yield Caution(
             f"Exclusion goes with {wording.MEASURES.get(row.against, row.against)}: "
-            f"{row.mean_a:.3g} in those excluded{' for poor fit' * (row.excluded != 'any')}, "
+            f"{row.mean_a:.3g} in those excluded{why}, "
             f"and {row.mean_b:.3g} in those included ({wording.p_is(row.p)}).",
             "Those who were included are not a random part of the sample.",
         )
@@ -229,15 +236,17 @@ def _direction(content: Content, analysis: Analysis) -> Iterator[Caution]:
     tests = analysis.leading(
         analysis.rows.group_tests, sample=content.samples[0], scale=content.scale
     )
-    found, marks = tests[tests["p_adjusted"] < ALPHA], analysis.marks
-    paths = dict.fromkeys(zip(found["source"], found["target"], strict=True))
+    significant, marks = tests[tests["p_adjusted"] < ALPHA], analysis.marks
+    paths = dict.fromkeys(zip(significant["source"], significant["target"], strict=True))
     if open_ended := [path for path in paths if path in marks]:
         signs = "".join(marks[path] for path in open_ended)
-        ways = ["reversed"] * ("†" in signs) + ["replaced by a shared cause"] * ("‡" in signs)
+        meanings = {"†": "reversed", "‡": "replaced by a shared cause"}
+        ways = [meaning for sign, meaning in meanings.items() if sign in signs]
+        kind = "linear, normal model" if content.gating.piecewise else "model"
         yield Caution(
             "The data cannot confirm the direction of "
             f"{wording.series((wording.arrow(*path) for path in open_ended), 4)}.",
-            f"Another {'linear, normal ' * content.gating.piecewise}model, with "
+            f"Another {kind}, with "
             f"{'that' if len(open_ended) == 1 else 'such an'} arrow {' or '.join(ways)}, "
             "fits just as well.",
         )

@@ -22,7 +22,7 @@ def gating(content: Content, analysis: Analysis) -> str:
     sentences = []
     if shares:
         lost = wording.series((f"{wording.percent(s)} of {name}" for name, s in shares.items()), 99)
-        p = "smallest " * (len(pairs) > 1) + wording.p_is(pairs["p"].min())
+        p = ("smallest " if len(pairs) > 1 else "") + wording.p_is(pairs["p"].min())
         sentences.append(f"In all, {lost} were excluded (Fisher's exact test, {p}).")
     rows = analysis.leading(analysis.rows.gating_conclusions, effect="direct", scale=content.scale)
     both = rows[(rows[["conclusion_gated", "conclusion_all"]] != "untested").all(axis=1)]
@@ -135,7 +135,7 @@ def missing(analysis: Analysis) -> str:
 
 def suggestions(analysis: Analysis) -> list[str]:
     """Each edge worth adding or freeing, given those before it."""
-    found: list[str] = []
+    sentences: list[str] = []
     for row in analysis.rows.model_suggestions.itertuples():
         edge = (
             f"a path from {row.source} to {row.target}"
@@ -145,20 +145,20 @@ def suggestions(analysis: Analysis) -> list[str]:
         if row.change == "release":
             edge = f"freeing {wording.arrow(row.source, row.target, row.edge)} of its constraint"
         text = (
-            f"{'With that done, ' * bool(found)}{edge} would improve the fit in "
+            f"{'With that done, ' if sentences else ''}{edge} would improve the fit in "
             f"{wording.percent(row.support)} of subjects, and lower χ² by {row.gain:.1f} "
             "on average."
         )
         if row.alternatives:
             forms = row.alternatives.replace(" <-> ", " ↔ ").replace(" -> ", " → ").split("; ")
             text += f" {' or '.join(forms)} would do about as well, so the direction is open."
-        found.append(wording.sentence(text))
-    return found
+        sentences.append(wording.sentence(text))
+    return sentences
 
 
 def comparisons(content: Content, analysis: Analysis) -> list[str]:
     """Each pair of models of the same regions."""
-    found = []
+    sentences = []
     for rival in content.rivals_of(analysis):
         for row in rival.rows.model_pairs.dropna(subset="chisq_difference").itertuples():
             text = f"'{row.other}' against '{row.model}', in {row.n:.0f} subjects: "
@@ -176,5 +176,5 @@ def comparisons(content: Content, analysis: Analysis) -> list[str]:
                     f"of subjects reject: {'' if row.p < ALPHA else 'no '}more than chance would "
                     f"explain ({wording.p_is(row.p)})."
                 )
-            found.append(text)
-    return found
+            sentences.append(text)
+    return sentences

@@ -29,32 +29,34 @@ class Robustness:
 
 def across_models(content: Content, analysis: Analysis) -> list[Robustness]:
     wanted = {"sample": content.samples[0], "scale": content.scale}
-    rows = (one.leading(one.rows.group_tests, **wanted) for one in content.rivals_of(analysis))
-    return list(_holdings(pd.concat(rows), "model"))
+    rows = (
+        rival.leading(rival.rows.group_tests, **wanted) for rival in content.rivals_of(analysis)
+    )
+    return list(_robustness_by(pd.concat(rows), "model"))
 
 
 def across_variants(content: Content) -> list[Robustness]:
-    return list(_holdings(content.variants, "variant"))
+    return list(_robustness_by(content.variants, "variant"))
 
 
-def lines(holdings: list[Robustness]) -> list[str]:
+def lines(findings: list[Robustness]) -> list[str]:
     """A sentence for each, those that do not hold first."""
-    ordered = sorted(holdings, key=lambda one: not one.not_in)
+    ordered = sorted(findings, key=lambda finding: not finding.not_in)
     shown = ordered if len(ordered) <= _MOST_LINES else ordered[: _MOST_LINES - 1]
     more = len(ordered) - len(shown)
-    return [*map(_line, shown), *[f"{more} more are in the table."] * bool(more)]
+    return [*map(_line, shown), *([f"{more} more are in the table."] if more else [])]
 
 
-def _holdings(rows: pd.DataFrame, by: str) -> Iterator[Robustness]:
+def _robustness_by(rows: pd.DataFrame, by: str) -> Iterator[Robustness]:
     rows = _one_way_round(rows)
-    for key, own in rows.groupby(["source", "target", "contrast", "term"], sort=False):
-        signs = np.sign(own["difference"]).where(own["p_adjusted"] < ALPHA)
-        tested = own["p"].notna()
+    for key, path_rows in rows.groupby(["source", "target", "contrast", "term"], sort=False):
+        signs = np.sign(path_rows["difference"]).where(path_rows["p_adjusted"] < ALPHA)
+        tested = path_rows["p"].notna()
         for sign in signs.dropna().unique():
             kinds = (signs == sign, tested & (signs != sign), ~tested)
-            found, lacking, untested = (tuple(own[by][kind.to_numpy()]) for kind in kinds)
+            found_in, lacking, untested = (tuple(path_rows[by][kind.to_numpy()]) for kind in kinds)
             path, question = wording.arrow(*key[:2]), wording.question_title(*key[2:])
-            yield Robustness(by, path, question, bool(sign > 0), found, lacking, untested)
+            yield Robustness(by, path, question, bool(sign > 0), found_in, lacking, untested)
 
 
 def _one_way_round(rows: pd.DataFrame) -> pd.DataFrame:
@@ -70,15 +72,18 @@ def _one_way_round(rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _line(one: Robustness) -> str:
-    text = f"{one.path} ({one.question}) is {'above' if one.positive else 'below'} zero in "
-    if one.not_in:
-        text += f"{_quoted(one.found_in)}, but not clearly so in {_quoted(one.not_in)}."
-    elif len(one.found_in) == 1:
-        text += f"{_quoted(one.found_in)}, the only {one.kind} that tests it."
+def _line(finding: Robustness) -> str:
+    side = "above" if finding.positive else "below"
+    text = f"{finding.path} ({finding.question}) is {side} zero in "
+    if finding.not_in:
+        text += f"{_quoted(finding.found_in)}, but not clearly so in {_quoted(finding.not_in)}."
+    elif len(finding.found_in) == 1:
+        text += f"{_quoted(finding.found_in)}, the only {finding.kind} that tests it."
     else:
-        text += f"each of the {count(len(one.found_in), one.kind)} that test it."
-    return text + f" It could not be tested in {_quoted(one.untested_in)}." * bool(one.untested_in)
+        text += f"each of the {count(len(finding.found_in), finding.kind)} that test it."
+    return text + (
+        f" It could not be tested in {_quoted(finding.untested_in)}." if finding.untested_in else ""
+    )
 
 
 def _quoted(names: tuple[str, ...]) -> str:

@@ -52,7 +52,7 @@ def methods(
             f"Snakemake {software['snakemake']} (Mölder et al., 2021)."
         ],
     }
-    paragraphs = {title: text for title, own in sentences.items() if (text := " ".join(own))}
+    paragraphs = {title: text for title, lines in sentences.items() if (text := " ".join(lines))}
     return Methods(paragraphs, cited_in(paragraphs.values()), software, study.model_texts)
 
 
@@ -65,12 +65,12 @@ def _models(study: Study) -> Iterator[str]:
         regions, drawn = measured(model).observed, without_given_covariances(model)
         parts = [f"{count(len(regions), 'region')} ({', '.join(regions)})"]
         for noun, names in (("latent variable", model.latent), ("input", inputs_of(model))):
-            parts += [f"{count(len(names), noun)} ({', '.join(names)})"] * bool(names)
+            parts += [f"{count(len(names), noun)} ({', '.join(names)})"] if names else []
         parts.append(count(len(model.paths), "path"))
         shared = sum(row.op == "~~" and not row.is_variance for row in drawn.parameters)
         parts += [count(shared, "covariance")] * bool(shared)
         linear = study.settings.fit.method.implies_covariance
-        df = f", leaving {count(ram_of(model).df, 'degree')} of freedom" * linear
+        df = f", leaving {count(ram_of(model).df, 'degree')} of freedom" if linear else ""
         yield f"The model '{name}' had {series(parts)}{df}."
         if inputs_of(model):
             yield "Its inputs (lagged series, task responses or products) covaried freely."
@@ -84,8 +84,8 @@ def _models(study: Study) -> Iterator[str]:
 def _estimation(study: Study, subjects: pd.DataFrame) -> Iterator[str]:
     settings = study.settings
     fit, piecewise = settings.fit, not settings.fit.method.implies_covariance
-    annealed = ", each refined by simulated annealing" * (fit.search == "annealing")
-    where_needed = " wherever a likelihood could have several maxima" * piecewise
+    annealed = ", each refined by simulated annealing" if fit.search == "annealing" else ""
+    where_needed = " wherever a likelihood could have several maxima" if piecewise else ""
     yield (
         f"Each subject was fitted separately, {fit.method.methods}, from {fit.starts} "
         f"starting points{annealed}{where_needed} (seed {fit.seed})."
@@ -111,7 +111,7 @@ def _estimation(study: Study, subjects: pd.DataFrame) -> Iterator[str]:
             "To allow for autocorrelation, the sample size was the effective number of volumes "
             f"(Bartlett, 1946): {spread(sizes)}."
         )
-        complete = " in subjects without missing values" * (fit.method.takes_missing_values)
+        complete = " in subjects without missing values" if fit.method.takes_missing_values else ""
         yield f"Each path's standard error allowed for its own series' autocorrelation{complete}."
 
 
@@ -161,8 +161,8 @@ def _gates(settings: Settings, subjects: pd.DataFrame, primary: Analysis) -> Ite
                 "Subjects without a likelihood ratio were judged by Fisher's C of the "
                 f"m-separation test, at {gates.false_rejection * 100:g}%."
             )
-    if len(own := primary.rows.subjects):
-        counts = own["status"].value_counts().drop("not_compared", errors="ignore")
+    if len(listed := primary.rows.subjects):
+        counts = listed["status"].value_counts().drop("not_compared", errors="ignore")
         outcomes = series(
             f"{text} ({counts[code]})" for code, text in STATUSES.items() if code in counts
         )
@@ -187,7 +187,7 @@ def _tests(settings: Settings, rows: ResultRows, primary: Analysis) -> Iterator[
         yield f"We adjusted for {names}; any subject who lacked a value was left out."
     yield f"Secondary analyses used the other scale, and subjects {other}."
     if further := [
-        _contrast(group, one) for one in group.contrasts if one != group.primary_contrast
+        _contrast(group, kind) for kind in group.contrasts if kind != group.primary_contrast
     ]:
         yield f"They also tested {series(further)}."
     if further := [
@@ -206,8 +206,8 @@ def _tests(settings: Settings, rows: ResultRows, primary: Analysis) -> Iterator[
         )
     if rows.group_omnibus["p"].notna().any():
         yield "An omnibus test took the sum of all paths' squared z scores, by permutation."
-        within = f" within levels of {group.permutation.within}" * bool(group.permutation.within)
-        flips = ", or as many sign flips for a mean change" * bool(group.paired)
+        within = f" within levels of {group.permutation.within}" if group.permutation.within else ""
+        flips = ", or as many sign flips for a mean change" if group.paired else ""
         if group.primary_contrast == "mean":
             within, flips = "", " of the subjects' signs"
         yield (
@@ -219,7 +219,7 @@ def _tests(settings: Settings, rows: ResultRows, primary: Analysis) -> Iterator[
 
 
 def _contrast(group: GroupSettings, kind: str) -> str:
-    pairs = "each pair of " * (len(group.compare) > 2) + series(group.compare, 99)
+    pairs = ("each pair of " if len(group.compare) > 2 else "") + series(group.compare, 99)
     change = ""
     if group.paired:
         change = (
@@ -230,7 +230,7 @@ def _contrast(group: GroupSettings, kind: str) -> str:
         "mean": f"the mean in {pairs} against zero",
         "slope": f"the slope on {series(group.predictors, 99)}",
         "change": f"the mean {change}"
-        + ", with groups weighted equally" * (len(group.compare) > 1),
+        + (", with groups weighted equally" if len(group.compare) > 1 else ""),
         "interaction": f"the difference between {pairs} in the {change}",
     }[kind]
 

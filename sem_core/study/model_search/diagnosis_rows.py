@@ -26,7 +26,7 @@ from sem_core.tables.write import Row
 
 
 @dataclass
-class _Gathered:
+class _ModelFits:
     """One model in one session and condition."""
 
     outcomes: list[Outcome] = field(default_factory=list)
@@ -38,7 +38,7 @@ class _Gathered:
 def diagnose(study: Study, batches: Iterable[list[Case]]) -> dict[str, list[Row]]:
     """By the file of each table, from batches of gated cases."""
     linear = study.settings.fit.method.implies_covariance
-    gathered: dict[tuple[str, str, str], _Gathered] = defaultdict(_Gathered)
+    gathered: dict[tuple[str, str, str], _ModelFits] = defaultdict(_ModelFits)
     pairs: dict[tuple[str, str], list[ModelPair]] = defaultdict(
         lambda: pairs_of(study.models, linear)
     )
@@ -50,16 +50,18 @@ def diagnose(study: Study, batches: Iterable[list[Case]]) -> dict[str, list[Row]
         _compare(pairs, cases)
 
     rows: dict[str, list[Row]] = defaultdict(list)
-    for (name, session, condition), own in gathered.items():
+    for (name, session, condition), model_fits in gathered.items():
         model, keys = (
             study.models[name],
             {"model": name, "session": session, "condition": condition},
         )
-        rows[catalogue.MODEL_FIT.file].append(keys | fit_row(model, own.outcomes))
-        if linear and own.sample:
-            diagnosis = _diagnosis(model, own, _rules(study, name), study.settings.fit.standardize)
-            for table, found in diagnosis.items():
-                rows[table] += [keys | row for row in found]
+        rows[catalogue.MODEL_FIT.file].append(keys | fit_row(model, model_fits.outcomes))
+        if linear and model_fits.sample:
+            diagnosis = _diagnosis(
+                model, model_fits, _rules(study, name), study.settings.fit.standardize
+            )
+            for table, new_rows in diagnosis.items():
+                rows[table] += [keys | row for row in new_rows]
     for (session, condition), compared in pairs.items():
         rows[catalogue.MODEL_PAIRS.file] += [
             {"session": session, "condition": condition} | pair.row() for pair in compared
@@ -67,17 +69,21 @@ def diagnose(study: Study, batches: Iterable[list[Case]]) -> dict[str, list[Row]
     return rows
 
 
-def _gather(own: _Gathered, case: Case, study: Study) -> None:
+def _gather(model_fits: _ModelFits, case: Case, study: Study) -> None:
     if not (case.fit and case.moments):
         return
-    own.outcomes.append(Outcome.of(case.fit, case.verdict))
+    model_fits.outcomes.append(Outcome.of(case.fit, case.verdict))
     if case.verdict:
         residual = residual_correlations([case.fit])[0]
-        own.residual_sums += np.stack([residual, residual**2])
-        own.sample.append((study.seed(case.recording.subject), case.moments.covariance, case.fit.n))
+        model_fits.residual_sums += np.stack([residual, residual**2])
+        model_fits.sample.append(
+            (study.seed(case.recording.subject), case.moments.covariance, case.fit.n)
+        )
         # The work grows steeply with the regions, and a few hundred subjects say as much as all.
-        if len(own.sample) > int(np.clip(100_000 / len(residual) ** 2, 30, 500)):
-            del own.sample[max(range(len(own.sample)), key=lambda index: own.sample[index][0])]
+        if len(model_fits.sample) > int(np.clip(100_000 / len(residual) ** 2, 30, 500)):
+            del model_fits.sample[
+                max(range(len(model_fits.sample)), key=lambda index: model_fits.sample[index][0])
+            ]
 
 
 def _compare(pairs: dict[tuple[str, str], list[ModelPair]], cases: list[Case]) -> None:
@@ -86,10 +92,10 @@ def _compare(pairs: dict[tuple[str, str], list[ModelPair]], cases: list[Case]) -
         if case.verdict:
             recording = case.recording
             fits[recording.subject, recording.session, recording.condition][case.model] = case.fit
-    for (_, session, condition), own in fits.items():
+    for (_, session, condition), by_model in fits.items():
         for pair in pairs[session, condition]:
-            if pair.model in own and pair.other in own:
-                pair.add(own[pair.model], own[pair.other])
+            if pair.model in by_model and pair.other in by_model:
+                pair.add(by_model[pair.model], by_model[pair.other])
 
 
 def _rules(study: Study, name: str) -> Rules:
@@ -102,10 +108,10 @@ def _rules(study: Study, name: str) -> Rules:
 
 
 def _diagnosis(
-    model: Model, own: _Gathered, rules: Rules, standardize: bool
+    model: Model, model_fits: _ModelFits, rules: Rules, standardize: bool
 ) -> dict[str, list[Row]]:
-    n = sum(outcome.valid for outcome in own.outcomes)
-    mean, square = np.asarray(own.residual_sums) / n
+    n = sum(outcome.valid for outcome in model_fits.outcomes)
+    mean, square = np.asarray(model_fits.residual_sums) / n
     residuals = [
         {
             "source": a,
@@ -116,15 +122,17 @@ def _diagnosis(
         }
         for (i, a), (j, b) in combinations(enumerate(model.observed), 2)
     ]
-    seeds, covariances, sizes = zip(*sorted(own.sample, key=lambda one: one[0]), strict=True)
+    seeds, covariances, sizes = zip(
+        *sorted(model_fits.sample, key=lambda entry: entry[0]), strict=True
+    )
     pool = SubjectPool(np.array(covariances), np.array(sizes), seeds, rules, standardize)
     suggested = [
-        vars(one)
-        | edge_row(one.edge)
-        | {"rank": rank, "alternatives": "; ".join(e.name for e in one.alternatives)}
-        for rank, one in enumerate(suggestions(pool, model), start=1)
+        vars(entry)
+        | edge_row(entry.edge)
+        | {"rank": rank, "alternatives": "; ".join(e.name for e in entry.alternatives)}
+        for rank, entry in enumerate(suggestions(pool, model), start=1)
     ]
-    indices = [vars(one) | edge_row(one.edge) for one in pooled_indices(pool, model)]
+    indices = [vars(entry) | edge_row(entry.edge) for entry in pooled_indices(pool, model)]
     return {
         catalogue.RESIDUALS.file: residuals,
         catalogue.MODIFICATION_INDICES.file: indices,

@@ -21,11 +21,13 @@ def summary(start: str, edges: Sequence[Row], fits: Sequence[Row]) -> str:
     """The changes, and what they do for the subjects that the search never saw."""
     lines = [f"Search from the model '{start}':"]
     for row in (row for row in edges if row["outcome"] in ("added", "pruned")):
-        evidence = [f"supported by {row['support']:.0%} of subjects"] * (row["support"] is not None)
+        evidence = (
+            [f"supported by {row['support']:.0%} of subjects"] if row["support"] is not None else []
+        )
         if "stability" in row:
             evidence.append(f"kept by {row['stability']:.0%} of resampled searches")
             evidence.append(f"in some form by {row['pair_stability']:.0%}")
-        evidence += ["direction undetermined"] * bool(row["direction"])
+        evidence += ["direction undetermined"] if row["direction"] else []
         arrow = "->" if row["edge"] == "path" else "<->"
         lines.append(
             f"  {row['outcome']} {row['source']} {arrow} {row['target']} ({', '.join(evidence)})"

@@ -148,7 +148,10 @@ def _edge_rows(
         cell, outcome = edge.cell, outcomes[edge.cell in before, edge.cell in after]
         if outcome == "passed_over" and not any(cell in cells for cells in resampled):
             continue
-        row = edge_row(edge) | {"outcome": outcome, "direction": "undetermined" * (cell in open_)}
+        row = edge_row(edge) | {
+            "outcome": outcome,
+            "direction": ("undetermined" if cell in open_ else ""),
+        }
         if outcome != "passed_over":
             wald = search.pool.scores(proposed if cell in after else search.start).wald[cell]
             row["support"] = float(search.share(wald)) if np.isfinite(wald).any() else None

@@ -86,11 +86,14 @@ def draw_studies(
         alike = np.flatnonzero((kept == counts).all(axis=1))
         for batch in np.array_split(alike, 1 + len(alike) * counts.sum() * p.shape[1] // _CELLS):
             values = np.concatenate(
-                [rng.choice(own, (n, len(batch))) for own, n in zip(members, counts, strict=True)]
+                [
+                    rng.choice(group_values, (n, len(batch)))
+                    for group_values, n in zip(members, counts, strict=True)
+                ]
             )
             with np.errstate(all="ignore"):  # a subject drawn twice can leave nothing to vary
-                found = welch_hc2(design, values.reshape(len(values), -1)).p
-            p[batch] = found.reshape(len(batch), p.shape[1])
+                drawn_p = welch_hc2(design, values.reshape(len(values), -1)).p
+            p[batch] = drawn_p.reshape(len(batch), p.shape[1])
     return p
 
 

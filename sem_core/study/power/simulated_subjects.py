@@ -51,12 +51,12 @@ def simulate_pool(
 def fit_pool(model: Model, series: Floats, gates: GateOptions, seed: int) -> SimulatedSubjects:
     """``series`` is subjects x volumes x the model's regions."""
     times, usable, covariances, sizes = np.arange(series.shape[1]), [], [], []
-    for subject, own in enumerate(series):
+    for subject, subject_series in enumerate(series):
         try:
-            covariance = pooled_covariance([own], model.observed)
+            covariance = pooled_covariance([subject_series], model.observed)
         except InputError:
             continue  # unusable, as in a study
-        if (size := effective_sample_size([Series.whole(own)])) > len(model.observed):
+        if (size := effective_sample_size([Series.whole(subject_series)])) > len(model.observed):
             usable.append(subject)
             covariances.append(covariance)
             sizes.append(size)

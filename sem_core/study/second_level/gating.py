@@ -20,27 +20,29 @@ _MEASURES = ("mean_fd", "n_effective")
 _QUESTION = ("effect", "source", "target", "scale", "test", "contrast", "term")
 
 
-def counts(own: Slice) -> Iterator[Row]:
+def counts(analysis: Slice) -> Iterator[Row]:
     """Each group's subjects by status and reason. Every group has the same rows, zeros and all."""
-    found: Counter[tuple[str, str, str]] = Counter()
-    for group, status, text in own.subjects[["group", "status", "reasons"]].itertuples(index=False):
+    tally: Counter[tuple[str, str, str]] = Counter()
+    for group, status, text in analysis.subjects[["group", "status", "reasons"]].itertuples(
+        index=False
+    ):
         codes = text.partition(":")[0].split(";")  # an unusable subject's cause follows its code
-        found.update((group, status, reason) for reason in ("any", *filter(None, codes)))
-    for group in own.cohort.names:
-        listed = int((own.subjects["group"] == group).sum())
+        tally.update((group, status, reason) for reason in ("any", *filter(None, codes)))
+    for group in analysis.cohort.names:
+        listed = int((analysis.subjects["group"] == group).sum())
         for status in _STATUSES:
-            for reason in ("any", *sorted({r for _, s, r in found if s == status} - {"any"})):
-                n = found[group, status, reason]
+            for reason in ("any", *sorted({r for _, s, r in tally if s == status} - {"any"})):
+                n = tally[group, status, reason]
                 numbers = {"n": n, "n_listed": listed, "share": n / listed}
-                yield own.keys | {"group": group, "status": status, "reason": reason} | numbers
+                yield analysis.keys | {"group": group, "status": status, "reason": reason} | numbers
 
 
-def associations(own: Slice) -> Iterator[Row]:
+def associations(analysis: Slice) -> Iterator[Row]:
     """Does exclusion differ between groups, or go with motion or the amount of data?"""
-    valid = own.subjects[own.subjects["status"].isin(["included", "poor_fit"])]
-    for excluded, people in (("any", own.subjects), ("poor_fit", valid)):
-        place, lost = own.keys | {"excluded": excluded}, people["status"] != "included"
-        for a, b in combinations(own.cohort.names, 2):
+    valid = analysis.subjects[analysis.subjects["status"].isin(["included", "poor_fit"])]
+    for excluded, people in (("any", analysis.subjects), ("poor_fit", valid)):
+        place, lost = analysis.keys | {"excluded": excluded}, people["status"] != "included"
+        for a, b in combinations(analysis.cohort.names, 2):
             sides = {name: lost[people["group"] == name] for name in (a, b)}
             row: Row = place | {"against": "group", "test": "fisher"} | _sides(sides)
             if min(row["n_a"], row["n_b"]):

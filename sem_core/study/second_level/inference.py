@@ -193,11 +193,13 @@ def _means(cohort: Cohort, family: PathFamily, settings: GroupSettings) -> Itera
         values = family.values[contrast.members]
         for method in (_method(settings, test) for test in tests):
             (answer,) = run_family([contrast], family.values, family.errors, method)
-            for own, row in zip(values.T, _results(answer, family, method, "mean"), strict=True):
-                if row["note"] and len(own) and method.test == "student":
-                    row["mean"] = own.mean()
-                spread = own.std(ddof=1) if len(own) > 1 else nan
-                yield row | {"group": name, "n": len(own), "sd": spread}
+            for path_values, row in zip(
+                values.T, _results(answer, family, method, "mean"), strict=True
+            ):
+                if row["note"] and len(path_values) and method.test == "student":
+                    row["mean"] = path_values.mean()
+                spread = path_values.std(ddof=1) if len(path_values) > 1 else nan
+                yield row | {"group": name, "n": len(path_values), "sd": spread}
 
 
 def _all_groups(cohort: Cohort, contrasts: Sequence[Contrast], family: PathFamily) -> Iterator[Row]:
@@ -212,11 +214,11 @@ def _all_groups(cohort: Cohort, contrasts: Sequence[Contrast], family: PathFamil
                 raise next(design for design in spanning if isinstance(design, Untestable))
             if note := untestable_reasons(designs[0], values[:, None])[0]:
                 raise Untestable(note)
-            found = welch_anova(designs, values)
+            anova = welch_anova(designs, values)
         except Untestable as reason:
             yield row | {"note": str(reason)}
         else:
-            yield row | vars(found) | {"p": found.p}
+            yield row | vars(anova) | {"p": anova.p}
 
 
 def _all_paths(answer: ContrastResults) -> Row:

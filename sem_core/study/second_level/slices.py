@@ -160,9 +160,9 @@ def _families(
     arrays = [
         {
             effect: np.full((len(columns), len(ids), len(ends)), np.nan)
-            for effect, ends in kinds[one["model"]].items()
+            for effect, ends in kinds[keys["model"]].items()
         }
-        for one in analyses
+        for keys in analyses
     ]
     for part, (analysis, filled) in (
         (p, pair) for p in estimates() for pair in zip(analyses, arrays, strict=True)

@@ -8,7 +8,7 @@ from sem_core.estimate.autocorrelation import Series, effective_sample_size
 from sem_core.estimate.engine import fit_covariances
 from sem_core.estimate.fit_result import FitOptions
 from sem_core.estimate.specification_search.diagnosis import suggestions
-from sem_core.estimate.specification_search.edges import Rules, loose_edges
+from sem_core.estimate.specification_search.edges import Rules, removable_edges
 from sem_core.estimate.specification_search.individual import extra_paths
 from sem_core.estimate.specification_search.resampling import resampled_models
 from sem_core.estimate.specification_search.stepwise import SpecificationSearch
@@ -125,7 +125,7 @@ def test_netsim_is_recovered_from_the_empty_model(public_data):
     empty = parse_model("\n".join(f"n{i} <-> n{i}" for i in range(15)))
     found = {
         frozenset((e.lhs, e.rhs))
-        for e in loose_edges(list(SpecificationSearch(subjects, empty).steps())[-1].model)
+        for e in removable_edges(list(SpecificationSearch(subjects, empty).steps())[-1].model)
     }
     assert len(found & truth) >= 0.9 * max(len(truth), len(found))
 
