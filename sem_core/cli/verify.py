@@ -21,16 +21,16 @@ def verify(
     cores: Cores = "all",
 ) -> None:
     """Name each input or result that has changed since the run. Exits with 1 if any has."""
-    from sem_core.study.verify import changes, read_record, recomputed_changes
+    from sem_core.study.verify import changes, read_provenance, recomputed_changes
 
-    record = read_record(results, study)
-    found = list(changes(record))
+    record = read_provenance(results, study)
+    differences = list(changes(record))
     if recompute:
-        found += recomputed_changes(record, cores)
-    print(*found, sep="\n", end="\n" * bool(found))
+        differences += recomputed_changes(record, cores)
     checked = f"{count(len(record.inputs), 'input')} and {count(len(record.outputs), 'result')}"
-    print(f"Inputs were read from {record.study_file.parent}.")
-    if found:
-        print(f"{count(len(found), 'difference')} among {checked}.")
+    print(*differences, f"Inputs were read from {record.study_file.parent}.", sep="\n")
+    if differences:
+        print(f"{count(len(differences), 'difference')} among {checked}.")
         raise typer.Exit(1)
-    print(f"All {checked} are as recorded." + " Recomputing gave the same tables." * recompute)
+    recomputed = " Recomputing gave the same tables." if recompute else ""
+    print(f"All {checked} are as recorded.{recomputed}")

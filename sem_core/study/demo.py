@@ -47,18 +47,14 @@ _GRID = Grid(
 
 def write_demo(folder: Path, config: Path) -> Path:
     """Lay the demo study out in ``folder``, keeping any edits there. Returns its study file."""
-    study = folder / "study.yaml"
+    study, fix = folder / "study.yaml", "Name a new folder for the demo."
     if not study.exists():
         if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
-            raise InputError(
-                "this is not an empty folder", str(folder), "Name a new folder for the demo."
-            )
+            raise InputError("this is not an empty folder", str(folder), fix)
         write_text(folder / "demo-model.txt", config.with_name("demo-model.txt").read_text())
         write_text(study, config.read_text().replace("../", ""))
     elif not (folder / "demo-model.txt").exists():
-        raise InputError(
-            "this folder holds another study", str(folder), "Name a new folder for the demo."
-        )
+        raise InputError("this folder holds another study", str(folder), fix)
     simulate_once(folder / "demo")
     return study
 
@@ -76,9 +72,8 @@ def simulate_once(folder: Path) -> None:
         fault = PLANTED_FAULTS.get(subject, "")
         rows.append([subject, group, int(rng.integers(20, 60)), fault])
         if fault != "missing file":
-            content = igzip.compress(
-                _image(_series(group, fault, rng), fault, rng).to_bytes(), 1, mtime=0
-            )
+            image = _image(_series(group, fault, rng), fault, rng)
+            content = igzip.compress(image.to_bytes(), 1, mtime=0)
             size = len(content) // 2 if fault == "truncated file" else len(content)
             with replacing(folder / "bold" / f"{subject}_bold.nii.gz") as scratch:
                 scratch.write_bytes(content[:size])

@@ -21,19 +21,19 @@ _PACKAGE = Path(__file__).parents[1]
 
 def digest(*values: Any) -> str:
     """A fingerprint that depends on the values alone, and is the same in every process."""
-    found = hashlib.sha256()
+    hasher = hashlib.sha256()
     for piece in _pieces(values):
-        found.update(b"%d:%b" % (len(piece), piece))
-    return found.hexdigest()[:32]
+        hasher.update(b"%d:%b" % (len(piece), piece))
+    return hasher.hexdigest()[:32]
 
 
 def stamp(path: Path) -> tuple[int, ...]:
-    """Changes whenever the file does, even if it is swapped for an older one of equal size."""
+    """Size and times, which change even if the file is swapped for an older one of equal size."""
     try:
-        found = path.stat()
+        status = path.stat()
     except OSError:
         return ()
-    return found.st_size, found.st_mtime_ns, found.st_ctime_ns
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 def checksum(path: Path) -> str:
@@ -56,15 +56,11 @@ def code_key(*libraries: str) -> str:
 
 
 def versions() -> dict[str, str]:
-    """Of this program, with a fingerprint of its code; of Python; and of all that it requires."""
+    """The versions of fmri-sem, Python and every requirement, and a fingerprint of our code."""
     needed = (line for line in requires("fmri-sem") or () if "extra ==" not in line)
     names = (re.split(r"[^\w-]", line)[0] for line in needed)
-    own = {
-        "fmri-sem": sem_core.__version__,
-        "code": code_key(),
-        "python": platform.python_version(),
-    }
-    return own | {name: version(name) for name in names}
+    program = {"fmri-sem": sem_core.__version__, "code": code_key()}
+    return program | {"python": platform.python_version()} | {name: version(name) for name in names}
 
 
 def _pieces(value: Any) -> Iterator[bytes]:

@@ -26,10 +26,7 @@ from sem_core.tables.files import read_text
 
 def report_content(study: Study, job: Job) -> Content:
     settings = study.settings
-    tables = {
-        field.name: read_result(Path(catalogue.TABLES[f"{field.name}.tsv"].file))
-        for field in fields(ResultRows)
-    }
+    tables = {field.name: read_result(Path(f"{field.name}.tsv")) for field in fields(ResultRows)}
     variants, sampling = read_result(Path(catalogue.VARIANT_TESTS.file)), _sampling(study, job)
     gates, analyses = settings.gate_options, tuple(_analyses(study, tables))
     return Content(
@@ -62,10 +59,9 @@ def _analyses(study: Study, tables: Mapping[str, pd.DataFrame]) -> Iterator[Anal
     asked = pd.concat(table[study.slice_columns] for table in (leading, tables["subjects"]))
     for keys in asked.drop_duplicates().to_dict("records"):
         rows = ResultRows(**{name: where(table, **keys) for name, table in tables.items()})
-        found = identification[keys["model"]]["equivalence"]
-        equivalence = Equivalence(
-            tuple(AmbiguousArrow(**one) for one in found["arrows"]), found["complete"]
-        )
+        stored = identification[keys["model"]]["equivalence"]
+        arrows = tuple(AmbiguousArrow(**arrow) for arrow in stored["arrows"])
+        equivalence = Equivalence(arrows, stored["complete"])
         named, parts = keys, []
         if paired and rows.subjects.empty:
             named = keys | {paired.column: "-minus-".join(paired.levels)}
@@ -77,9 +73,9 @@ def _analyses(study: Study, tables: Mapping[str, pd.DataFrame]) -> Iterator[Anal
 def _common_notes(study: Study, job: Job) -> list[str]:
     """What extraction noted of most subjects, such as overlapping regions, concerns the study."""
     notes: Counter[str] = Counter()
-    for each in store.each(job.reads("extract")):
-        own = (note for one in each.recordings for run in one.runs for note in run.notes)
-        notes.update(dict.fromkeys(own, 1))
+    for subject in store.each(job.reads("extract")):
+        runs = (run for recording in subject.recordings for run in recording.runs)
+        notes.update({note: 1 for run in runs for note in run.notes})
     common = ((note, n) for note, n in notes.items() if 2 * n > len(study.subjects))
     return [
         f"In {n} of {len(study.subjects)} subjects: {study.portable(note)}" for note, n in common
@@ -92,13 +88,14 @@ def _sampling(study: Study, job: Job) -> Sampling | None:
         return None
 
     def recordings() -> Iterator[Recording]:
-        return (one for each in store.each(job.reads("extract")) for one in each.recordings)
+        for subject in store.each(job.reads("extract")):
+            yield from subject.recordings
 
     used = [name for model in study.models.values() for name in measured(model).observed]
-    records = [vars(one) for one in region_records(recordings()) if one.region in used]
+    records = [vars(record) for record in region_records(recordings()) if record.region in used]
     if not records:
         return None
-    places = [one for one in region_places(recordings()) if one.name in used]
+    places = [place for place in region_places(recordings()) if place.name in used]
     scan = next(scan for scans in study.files.values() for scan in scans)
     numbers = dict.fromkeys(("tr", "voxels", "coverage", "explained_variance"), float)
     return Sampling(

@@ -21,7 +21,7 @@ _ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
-class Record:
+class Provenance:
     """What ``provenance.json`` says, and where the study's files are now."""
 
     results: Path
@@ -39,8 +39,8 @@ def result_checksums(results: Path) -> dict[str, str]:
     return dict(sorted((str(path.relative_to(results)), checksum(path)) for path in files))
 
 
-def read_record(results: Path, study: Path | None = None) -> Record:
-    """Look for the inputs at ``study``, or else where the study file is: moved along, or left."""
+def read_provenance(results: Path, study: Path | None = None) -> Provenance:
+    """The inputs are sought at ``study``, else beside the results, else where they once were."""
     path = results / layout.PROVENANCE
     try:
         content = json.loads(read_text(path))
@@ -60,10 +60,10 @@ def read_record(results: Path, study: Path | None = None) -> Record:
     if study:
         places = [study.absolute() if study.is_dir() else study.absolute().parent]
     folder = next((place for place in places if os.path.exists(place / name)), places[0])
-    return Record(results, folder.resolve() / name, config, inputs, outputs)
+    return Provenance(results, folder.resolve() / name, config, inputs=inputs, outputs=outputs)
 
 
-def changes(record: Record) -> Iterator[str]:
+def changes(record: Provenance) -> Iterator[str]:
     """Each input or result that is not what it was."""
     for name, recorded in record.inputs.items():
         if (now := checksum(record.study_file.parent / name)) != recorded:
@@ -72,12 +72,11 @@ def changes(record: Record) -> Iterator[str]:
     for name, recorded in record.outputs.items():
         if present.get(name) != recorded:
             yield f"result {'changed' if name in present else 'missing'}: {name}"
-    yield from (
-        f"result not from this run: {name}" for name in present if name not in record.outputs
-    )
+    for name in sorted(present.keys() - record.outputs.keys()):
+        yield f"result not from this run: {name}"
 
 
-def recomputed_changes(record: Record, cores: str) -> Iterator[str]:
+def recomputed_changes(record: Provenance, cores: str) -> Iterator[str]:
     """Run the recorded settings again from nothing, and name each table that differs."""
     from sem_core.study.runner.launch import run_recorded
 
@@ -86,11 +85,11 @@ def recomputed_changes(record: Record, cores: str) -> Iterator[str]:
             yield "the study could not be run again"
             return
         for name in (name for name in record.outputs if name.endswith(".tsv")):
-            if gap := _table_gap(record.results / name, Path(scratch, name)):
-                yield f"recomputed result differs: {name} ({gap})"
+            if difference := _first_difference(record.results / name, Path(scratch, name)):
+                yield f"recomputed result differs: {name} ({difference})"
 
 
-def _table_gap(stored: Path, fresh: Path) -> str:
+def _first_difference(stored: Path, fresh: Path) -> str:
     """The first difference beyond rounding, among the stored table's columns."""
     if not (stored.exists() and fresh.exists()):
         return "it is missing"
@@ -107,10 +106,8 @@ def _table_gap(stored: Path, fresh: Path) -> str:
     for before, after in zip(old, new, strict=True):
         cells = dict(zip(fresh_header.cells, after.cells, strict=False))
         for column, cell in zip(header.cells, before.cells, strict=False):
-            if not _agree(cell, cells.get(column, "nothing")):
-                return (
-                    f"line {before.line}, {column}: {cell} against {cells.get(column, 'nothing')}"
-                )
+            if not _agree(cell, recomputed := cells.get(column, "nothing")):
+                return f"line {before.line}, {column}: {cell} against {recomputed}"
     return ""
 
 

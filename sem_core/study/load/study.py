@@ -9,7 +9,7 @@ from sem_core.errors import InputError, raise_all
 from sem_core.model.table import Model
 from sem_core.study.fingerprints import code_key, digest, stamp
 from sem_core.study.load.group_names import check_slices
-from sem_core.study.load.models import check_model, model_warnings, read_model
+from sem_core.study.load.models import check_model, model_warnings, read_model, require_paths
 from sem_core.study.load.participants import read_participants
 from sem_core.study.participant import Participant
 from sem_core.study.results.layout import check_output_folder
@@ -51,7 +51,7 @@ class Study:
 
     @property
     def shared_files(self) -> list[Path]:
-        """Every input that is not one subject's own."""
+        """The inputs that serve all subjects."""
         named = [*self.settings.participants.file, *self.settings.models.values()]
         return [self.file, *map(self.source.path, named), *self.source.shared_files]
 
@@ -60,11 +60,11 @@ class Study:
         shared = digest(
             code_key("nibabel", "nilearn"), self.source, [*map(stamp, self.source.shared_files)]
         )
-        own = ((subject, self.files[subject]) for subject in subjects)
-        return [
-            digest(shared, name, scans, [stamp(path) for scan in scans for path in scan.paths])
-            for name, scans in own
-        ]
+        return [digest(shared, s, self.files[s], [*map(stamp, self.paths_of(s))]) for s in subjects]
+
+    def paths_of(self, subject: str) -> list[Path]:
+        """Every file that may be read for this subject alone."""
+        return [path for scan in self.files[subject] for path in scan.paths]
 
     def seed(self, subject: str) -> int:
         """From the study's seed and the id alone, so that order and batching cannot matter."""
@@ -103,16 +103,14 @@ def build_study(file: Path, settings: Settings) -> Study:
                 models[name] = model
                 attempt(check_model, models[name])
     people = attempt(read_participants, [*map(path, settings.participants.file)], settings)
-    found = people and attempt(survey, settings, file.parent, people[0], list(models.values()))
+    surveyed = people and attempt(survey, settings, file.parent, people[0], list(models.values()))
     raise_all(problems)
-    assert people and found
-    check_slices(settings.group, {"session": found[0].sessions})
+    assert people and surveyed
+    (participants, table_warnings), (source, scans, data_warnings) = people, surveyed
+    check_slices(settings.group, {"session": source.sessions})
 
-    warnings = [
-        *people[1],
-        *found[2],
-        *(w for name in models for w in model_warnings(name, models[name], texts[name])),
-    ]
+    warnings = [*table_warnings, *data_warnings]
+    warnings += (w for name in models for w in model_warnings(name, models[name], texts[name]))
     if settings.gates.tolerance and settings.gates.cutoffs != "calibrated":
         warnings.append("The cut-offs are fixed, so gates.tolerance plays no part.")
     if not settings.fit.method.implies_covariance:
@@ -120,8 +118,21 @@ def build_study(file: Path, settings: Settings) -> Study:
 
         for name, text in texts.items():
             warnings += piecewise_notes(name, study_specification(text))
-    study = Study(file, settings, people[0], models, texts, found[0], found[1], tuple(warnings))
-    own = (path for scans in study.files.values() for scan in scans for path in scan.paths)
-    check_output_folder(study.output, [*study.shared_files, *own])
+    study = Study(file, settings, participants, models, texts, source, scans, tuple(warnings))
+    data_files = (path for subject in scans for path in study.paths_of(subject))
+    check_output_folder(study.output, [*study.shared_files, *data_files])
     guesses = (note for path in study.shared_files for note in encoding_notes(path))
     return replace(study, warnings=(*guesses, *study.warnings))
+
+
+def load_variants(study: Study) -> dict[str, Study]:
+    """Each variant as a study of its own, checked like one."""
+    variants, problems = {}, []
+    for name, settings in study.settings.variants.items():
+        try:
+            variants[name] = build_study(study.file, settings)
+            require_paths(variants[name].models.values())
+        except InputError as problem:
+            problems.append(InputError(str(problem), f"the variant '{name}'"))
+    raise_all(problems)
+    return variants

@@ -71,9 +71,7 @@ def _entities(**entities: str) -> list[str]:
 
 def file_name(text: str) -> str:
     """User's text as one harmless file name, with anything unusual percent-encoded."""
-    return re.sub(
-        r"[^\w.+-]|^[.-]", lambda found: "".join(f"%{b:02X}" for b in found[0].encode()), text
-    )
+    return re.sub(r"[^\w.+-]|^[.-]", lambda odd: "%" + odd[0].encode().hex("%").upper(), text)
 
 
 def check_output_folder(output: Path, inputs: Iterable[Path]) -> None:
@@ -92,8 +90,5 @@ def check_output_folder(output: Path, inputs: Iterable[Path]) -> None:
     if not any((output / mark).exists() for mark in (PLAN, PROVENANCE)):
         for name in (*ours, SEARCH):
             if (output / name).is_file() or any(p.is_file() for p in (output / name).rglob("*")):
-                raise InputError(
-                    "this was not written by fmri-sem, and would be replaced",
-                    str(output / name),
-                    fix,
-                )
+                cause = "this was not written by fmri-sem, and would be replaced"
+                raise InputError(cause, str(output / name), fix)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from sem_core.errors import InputError, listing
 from sem_core.study.fingerprints import digest
@@ -57,10 +57,8 @@ def plan_for(workflow: Any) -> Plan:
         if workflow.is_main_process and not workflow.output_settings.dryrun and lock.claim(root):
             tidy.after_a_kill(root)
             if altered := tidy.forget_altered(plan):
-                print(
-                    f"Changed since the last run, so made again: {listing(altered)}",
-                    file=sys.stderr,
-                )
+                names = listing(altered)
+                print(f"Changed since the last run, so made again: {names}", file=sys.stderr)
     if workflow.is_main_process and all(job.is_done for job in plan.results):
         print_summary(plan, sys.stderr)
     return plan
@@ -116,16 +114,11 @@ def job_command(wildcards: Any) -> list[str]:
     # python and python3 must count as one, or Snakemake would see changed jobs.
     python = Path(sys.executable).with_name("python")
     same = python.exists() and python.samefile(sys.executable)
-    return [
-        *checkout,
-        str(python) if same else sys.executable,
-        "-P",
-        "-m",
-        "sem_core.study.runner.job",
-    ]
+    interpreter = str(python) if same else sys.executable
+    return [*checkout, interpreter, "-P", "-m", "sem_core.study.runner.job"]
 
 
-def print_summary(plan: Plan, stream: Any = None) -> None:
+def print_summary(plan: Plan, stream: TextIO | None = None) -> None:
     """Say what the study found and where its report is, if it has got that far."""
     output = plan.study.output
     if plan.whole("report").is_done:

@@ -15,8 +15,7 @@ from pathlib import Path
 from sem_core.errors import InputError
 from sem_core.study.fingerprints import checksum, code_key, digest, stamp
 from sem_core.study.load.search_rules import rules_of, searched_model
-from sem_core.study.load.study import Study
-from sem_core.study.load.variants import load_variants
+from sem_core.study.load.study import Study, load_variants
 from sem_core.study.results import layout
 from sem_core.study.runner import store
 
@@ -49,7 +48,7 @@ class Job:
 
     @property
     def name(self) -> str:
-        """Of a whole-study job's rule and log."""
+        """The name of the rule and of the log, for a job on the whole study."""
         return f"{self.stage}_{digest(self.variant)[:6]}" if self.variant else self.stage
 
     @property
@@ -61,14 +60,14 @@ class Job:
 
         Snakemake sets the times of files that it knows, so those go by their content.
         """
-        found: dict[str, object] = {}
+        state: dict[str, object] = {}
         for name in self.products:
             if (path := self.root / name).is_file():
-                found[name] = checksum(path)
+                state[name] = checksum(path)
             for folder, _, files in os.walk(path):
                 inner = (Path(folder, file) for file in files if not file.startswith("."))
-                found |= {str(one.relative_to(self.root)): stamp(one)[:2] for one in inner}
-        return found
+                state |= {str(file.relative_to(self.root)): stamp(file)[:2] for file in inner}
+        return state
 
     def reads(self, stage: str) -> list[Path]:
         """Its working files from an earlier stage."""
@@ -104,7 +103,7 @@ class Plan:
     def inputs(self, job: Job) -> list[str]:
         """The working files that a job reads, and whatever else their jobs wrote."""
         earlier = (self.jobs[Path(name).parent.name][name] for name in job.inputs)
-        return [name for one in earlier for name in (one.output, *one.products)]
+        return [name for source in earlier for name in (source.output, *source.products)]
 
     @property
     def results(self) -> list[Job]:
@@ -146,11 +145,12 @@ def make_plan(study: Study) -> Plan:
     tests = [job for analysis in (main, *others) for job in analysis["group"]]
     across = add("variants", tests)
     shown = [*main["extract"], *main["export"], *main["gate"], diagnose, across]
-    report = add(
-        "report", shown, settings, study.model_texts, study.warnings, code_key("matplotlib")
+    drawing = code_key("matplotlib")
+    report = add("report", shown, settings, study.model_texts, study.warnings, drawing)
+    written = [job for jobs in (main, *others) for job in (*jobs["extract"], *jobs["export"])]
+    stamps = _stamps(
+        path for each in (study, *plan.variants.values()) for path in each.shared_files
     )
-    written = [job for one in (main, *others) for job in (*one["extract"], *one["export"])]
-    stamps = _stamps(path for one in (study, *plan.variants.values()) for path in one.shared_files)
     _add(plan, "provenance", "", "all", (), [*written, report], [*stamps.values()], stamps)
     add("search", main["covariance"], study.models, settings.fit, settings.gates, settings.search)
     return plan
@@ -180,8 +180,8 @@ def _analysis(plan: Plan, variant: str, study: Study) -> dict[str, list[Job]]:
 
     size = _IMAGES_A_JOB if study.source.has_images else _SUBJECTS_A_JOB
     for batch, members in _batches(subjects, size).items():
-        own = (path for subject in members for scan in study.files[subject] for path in scan.paths)
-        stamps = _stamps([*study.source.shared_files, *own])
+        data_files = (path for subject in members for path in study.paths_of(subject))
+        stamps = _stamps([*study.source.shared_files, *data_files])
         add("extract", batch, members, [], study.extraction_keys(members), stamps=stamps)
     regions = {name: model.observed for name, model in study.models.items()}
     declared = study.model_texts if not settings.fit.method.implies_covariance else None

@@ -127,13 +127,13 @@ class Progress(logging.Handler):
 
     def _failed(self, jobs: list[dict[str, Any]], more_logs: list[str]) -> None:
         logs = [self.root / name for job in jobs for name in job["log"]]
-        if not (found := [text for log in logs if (text := failure_in(log))]):
+        if not (messages := [text for log in logs if (text := failure_in(log))]):
             rules = ", ".join(dict.fromkeys(job["rule_name"] for job in jobs))
             cause = "it was killed, or ran out of memory, time or disk space"
             lines = [f"A job ({rules}) ended without a message: {cause}."]
             lines += [job["rule_msg"] for job in jobs if job["rule_msg"]]  # a cluster's account
-            found = ["\n".join([*lines, f"Logs: {', '.join(map(str, [*logs, *more_logs]))}"])]
-        for text in found:
+            messages = ["\n".join([*lines, f"Logs: {', '.join(map(str, [*logs, *more_logs]))}"])]
+        for text in messages:
             if text not in self.failures:
                 self.failures.append(text)
                 self._say(text)

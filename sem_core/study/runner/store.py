@@ -9,6 +9,7 @@ import hashlib
 import io
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import is_dataclass
 from importlib import import_module
 from pathlib import Path
@@ -45,9 +46,8 @@ def load(path: Path) -> Any:
     content = path.read_bytes()
     if hashlib.sha256(content[32:]).digest() != content[:32]:
         path.unlink()
-        raise InputError(
-            "this working file was damaged, and is now removed", str(path), "Run the study again."
-        )
+        cause = "this working file was damaged, and is now removed"
+        raise InputError(cause, str(path), "Run the study again.")
     return _Unpickler(io.BytesIO(content[32:])).load()
 
 
@@ -67,15 +67,12 @@ def cached(
     paths = [folder / key[:2] / key for key in keys]
     results: dict[int, _Result] = {}
     for index, path in enumerate(paths):
-        try:
+        with suppress(FileNotFoundError, InputError):
             results[index] = load(path)
-        except (FileNotFoundError, InputError):
-            continue
     missing = [index for index in range(len(items)) if index not in results]
     if missing:
-        for index, result in zip(
-            missing, compute([items[index] for index in missing]), strict=True
-        ):
+        computed = compute([items[index] for index in missing])
+        for index, result in zip(missing, computed, strict=True):
             save(paths[index], result)
             results[index] = result
     print(f"{folder.name}: {len(missing)} computed, {len(items) - len(missing)} from the cache")
@@ -87,7 +84,7 @@ class _Unpickler(pickle.Unpickler):
         if (module, name) in _PLAIN:
             return super().find_class(module, name)
         if module.startswith("sem_core."):
-            found = getattr(import_module(module), name)
-            if isinstance(found, type) and (is_dataclass(found) or issubclass(found, BaseModel)):
-                return found
+            kind = getattr(import_module(module), name)
+            if isinstance(kind, type) and (is_dataclass(kind) or issubclass(kind, BaseModel)):
+                return kind
         raise pickle.UnpicklingError(f"a working file may not hold {module}.{name}")

@@ -83,10 +83,10 @@ class Settings(Section):
 
     @field_serializer("variants")
     def _as_a_study_file(self, variants: "dict[str, Settings]") -> dict[str, Any]:
-        """In a form that reads back the same: what a variant took out must be taken out again."""
+        """Each variant as its differences from the study, so that the dump reads back the same."""
         base = self.model_dump(mode="json", exclude=_NOT_VARIED) if variants else {}
         dumped = {n: v.model_dump(mode="json", exclude=_NOT_VARIED) for n, v in variants.items()}
-        return {name: _differences(base, own) or {"fit": {}} for name, own in dumped.items()}
+        return {name: _differences(base, keys) or {"fit": {}} for name, keys in dumped.items()}
 
     @property
     def gate_options(self) -> GateOptions:
@@ -147,7 +147,7 @@ class Settings(Section):
 
 
 def _differences(base: Mapping[str, Any], other: Mapping[str, Any]) -> dict[str, Any]:
-    """What ``merge`` would need to make the one of the other."""
+    """The changes that ``merge`` would lay over ``base`` to give ``other``."""
     changes = {}
     for key in {**base, **other}:
         old, new = base.get(key), other.get(key)

@@ -8,9 +8,7 @@ from sem_core.study.runner.plan import Job
 
 
 def run(study: Study, job: Job) -> list[Case]:
-    recordings = [
-        r for extraction in store.each(job.reads("extract")) for r in extraction.recordings
-    ]
+    recordings = [r for subject in store.each(job.reads("extract")) for r in subject.recordings]
     incomplete = study.settings.fit.method.takes_missing_values
     models = study.models.items()
     return [case_of(r, name, model, incomplete) for name, model in models for r in recordings]

@@ -19,9 +19,8 @@ def run(study: Study, job: Job) -> list[Extraction]:
 
     def extract(subjects: list[str]) -> Iterator[Extraction]:
         for subject in subjects:
-            files = study.files[subject]
-            checksums = {path: checksum_once(path) for scan in files for path in scan.paths}
-            recordings = tuple(reader.recordings(subject, files))
+            checksums = {path: checksum_once(path) for path in study.paths_of(subject)}
+            recordings = tuple(reader.recordings(subject, study.files[subject]))
             job.require_unchanged([*checksums, *study.source.shared_files])
             yield Extraction(recordings, checksums)
 

@@ -17,23 +17,19 @@ def run(study: Study, job: Job) -> list[Case]:
     cases: list[Case] = list(store.each(job.reads("fit")))
     options = study.settings.gate_options
     tasks = {
-        index: (
-            case.fit,
-            series_of(case.recording, case.fit.model),
-            study.seed(case.recording.subject),
-        )
+        index: (fit, series_of(case.recording, fit.model), study.seed(case.recording.subject))
         for index, case in enumerate(cases)
-        if case.fit and not case.fit.reasons
+        if (fit := case.fit) and not fit.reasons
     }
 
-    judge = partial(gate_subjects, study.settings.fit, options)
+    compute = partial(gate_subjects, study.settings.fit, options)
     shared = {name: digest(code_key(), options, model) for name, model in study.models.items()}
     keys = [
-        digest(shared[cases[index].model], vars(fit) | {"model": None}, runs, seed)
-        for index, (fit, runs, seed) in tasks.items()
+        digest(shared[cases[index].model], vars(fitted) | {"model": None}, runs, seed)
+        for index, (fitted, runs, seed) in tasks.items()
     ]
     tidy.note_used(job, keys)
-    judged = store.cached(Path(layout.CACHE, "gate"), keys, list(tasks.values()), judge)
-    for index, (fit, verdict) in zip(tasks, judged, strict=True):
+    gated = store.cached(Path(layout.CACHE, "gate"), keys, list(tasks.values()), compute)
+    for index, (fit, verdict) in zip(tasks, gated, strict=True):
         cases[index] = replace(cases[index], fit=fit, verdict=verdict)
     return cases

@@ -16,7 +16,7 @@ from sem_core.tables.write import write_json
 
 def run(study: Study, job: Job) -> None:
     plan: Plan = store.load(job.root / layout.PLAN)
-    shared = {path for one in (study, *plan.variants.values()) for path in one.shared_files}
+    shared = {path for each in (study, *plan.variants.values()) for path in each.shared_files}
     inputs = {path: checksum(path) for path in shared}
     for extraction in store.each(job.reads("extract")):
         inputs |= extraction.checksums
@@ -43,7 +43,7 @@ def run(study: Study, job: Job) -> None:
             },
             "config": study.settings.model_dump(mode="json"),
             "models": study.model_texts,
-            "variant_models": {name: one.model_texts for name, one in plan.variants.items()},
+            "variant_models": {name: each.model_texts for name, each in plan.variants.items()},
             "seeds": {subject: study.seed(subject) for subject in study.subjects},
             "warnings": study.warnings,
             "inputs": dict(sorted((study.portable(path), sha) for path, sha in inputs.items())),

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from itertools import product
 from tempfile import TemporaryFile
-from typing import IO, Any
+from typing import IO
 
 from sem_core.study.first_level.subject_rows import (
     completed_rows,
@@ -39,7 +39,7 @@ class _RowSpool:
         plain = [{k: float(v) if isinstance(v, float) else v for k, v in r.items()} for r in rows]
         pickle.dump(plain, self.file)
 
-    def rows(self, table: ResultTable, order: Callable[[Row], Any]) -> Iterator[Row]:
+    def rows(self, table: ResultTable, order: Callable[[Row], tuple[int, int]]) -> Iterator[Row]:
         for who, place in sorted(self.places[table.file], key=lambda entry: order(entry[0])):
             self.file.seek(place)
             yield from (who | row for row in pickle.load(self.file))
@@ -64,9 +64,8 @@ def _write(study: Study, job: Job, spool: _RowSpool) -> None:
         if case.fit and case.verdict:
             spool.put(catalogue.PATHS, who, path_rows(case.fit))
         if case.fit and case.completed:
-            spool.put(
-                catalogue.PATHS_COMPLETED, who, completed_rows(case.fit.model, case.completed)
-            )
+            completed = completed_rows(case.fit.model, case.completed)
+            spool.put(catalogue.PATHS_COMPLETED, who, completed)
             spool.put(catalogue.EFFECTS, who, effect_rows(case.fit))
 
     for analysis, person in product(slices, study.participants):
@@ -85,7 +84,5 @@ def _write(study: Study, job: Job, spool: _RowSpool) -> None:
     if not study.settings.fit.method.implies_covariance:
         further = fits.PIECEWISE | further
     for table in (table for table in catalogue.TABLES.values() if table.stage == job.stage):
-        rows = spool.rows(table, order)
-        write_result(
-            table, study.slice_columns, rows, further if table is catalogue.SUBJECTS else {}
-        )
+        added = further if table is catalogue.SUBJECTS else {}
+        write_result(table, study.slice_columns, spool.rows(table, order), added)

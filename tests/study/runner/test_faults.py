@@ -10,6 +10,7 @@ import time
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -20,7 +21,7 @@ from sem_core.study.load.study import load_study
 from sem_core.study.results import tsv
 from sem_core.study.runner import lock, plan
 from sem_core.study.runner.job import failure_in, run_job
-from sem_core.study.runner.resources import needs
+from sem_core.study.runner.resources import needs, request
 from sem_core.study.runner.tidy import prune
 from sem_core.study.sources.reader import Reader
 from sem_core.tables.write import write_table
@@ -206,9 +207,13 @@ def test_the_cache_is_pruned_only_once_unused_entries_pile_up(study, capsys):
 
 def test_a_retry_asks_for_twice_as_much(study):
     made = planned(study)
-    for stage in made.jobs:
-        for ask in needs(made, stage).values():
-            assert 0 < 4 * ask((), attempt=1) == 2 * ask((), attempt=2) == ask((), attempt=3)
+    for job in made:
+        batch, key = Path(job.output).name.split(".")
+        at = SimpleNamespace(batch=batch, key=key) if job.subjects else ()
+        first = request(made, [job])
+        for name, least in (("mem_mb", first.megabytes), ("runtime", first.seconds / 60)):
+            once, twice, thrice = (needs(made, job.stage)[name](at, attempt=n) for n in (1, 2, 3))
+            assert least <= once < 1.2 * least and 4 * once == 2 * twice == thrice
 
 
 def test_a_large_table_is_read_as_a_small_one_is(finished, tmp_path, monkeypatch):

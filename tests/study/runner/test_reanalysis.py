@@ -143,7 +143,7 @@ def test_recomputing_catches_a_table_forged_together_with_its_checksum(tmp_path,
     )
     forged = results / "paths.tsv"
     forged.write_text(forged.read_text().replace("\t0.", "\t0.9", 1))
-    record = verify.read_record(results)
+    record = verify.read_provenance(results)
     record.outputs["paths.tsv"] = checksum(forged)
     assert not list(verify.changes(record))
     assert [line[:56] for line in verify.recomputed_changes(record, "1")] == [
