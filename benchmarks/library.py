@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from sem_core.library.api import answer
-from sem_core.library.covariance_result import Result
+from sem_core.library.covariance_result import CovarianceResult
 from sem_core.library.request import Request
 from sem_core.model.syntax import parse_model
 
@@ -40,7 +40,7 @@ FIML_TARGET, BOOTSTRAP_TARGET, POLYCHORIC_TARGET = 5, 30, 10
 _CALLS = count()
 
 
-def fit(case: dict, **options: int) -> Result:
+def fit(case: dict, **options: int) -> CovarianceResult:
     """``sem_core.fit``, under a new name each time so that no parsed model is remembered."""
     origin = f"model {next(_CALLS)}"
     return answer(Request(case["model"], origin, case["frame"], **dict(case["options"]), **options))

@@ -10,18 +10,17 @@ from sem_core.errors import InputError
 
 if TYPE_CHECKING:
     from sem_core.library.api import compare, correlations, fit, fit_many
+    from sem_core.library.result import Result
 
 __version__ = "0.2.0"
-__all__ = ["InputError", "compare", "correlations", "fit", "fit_many"]
-
-# Imported on first use: every workflow job imports this package, and few need the engine.
-_LAZY = dict.fromkeys(("compare", "correlations", "fit", "fit_many"), "sem_core.library.api")
+__all__ = ["InputError", "Result", "compare", "correlations", "fit", "fit_many"]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
+    """Import on first use: every workflow job imports this package, and few need the engine."""
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_LAZY[name]), name)
+    return getattr(import_module("sem_core.library.api"), name)
 
 
 def __dir__() -> list[str]:

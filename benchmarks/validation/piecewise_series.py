@@ -14,7 +14,7 @@ from scipy import signal, special
 
 from sem_core.estimate.autocorrelation import Series, effective_sample_size
 from sem_core.estimate.fit_gate.gate import GateOptions
-from sem_core.piecewise.fit_result import Options
+from sem_core.piecewise.fit_result import PiecewiseOptions
 from sem_core.piecewise.specification import specify
 from sem_core.piecewise.subject_fit import fit_series, gate_series
 
@@ -38,7 +38,7 @@ def simulate(memories: list[float], seed: int) -> np.ndarray:
 def outcomes(values: np.ndarray) -> list[bool]:
     runs = (Series.whole(values),)
     n = effective_sample_size(runs)
-    fit = fit_series(MODEL, runs, n, Options(starts=1), 0)
+    fit = fit_series(MODEL, runs, n, PiecewiseOptions(starts=1), 0)
     index = fit.indices
     return [
         special.chdtrc(index["df"], index["chisq"] * len(VOLUMES) / n) < 0.05,

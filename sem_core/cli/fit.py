@@ -1,7 +1,7 @@
 """``fmri-sem fit``."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -54,10 +54,13 @@ def fit(
     """Fit one model to a table of data or to a covariance matrix."""
     from sem_core.cli import fit_input, fit_output
     from sem_core.library.api import answer, compare
+    from sem_core.library.bootstrap.intervals import Interval
     from sem_core.library.request import Request
+    from sem_core.library.result import Result
     from sem_core.tables.files import read_text
 
-    files = [path for path in (data, cov, moments) if path]
+    settings = {name: value for name, value in locals().items() if name in Request.__annotations__}
+    files = [path for name in ("data", "cov", "moments") if (path := settings.pop(name))]
     if len(files) != 1 or (data is None) == (n is None):
         raise InputError("give either --data FILE, or --cov FILE with --n N")
     if fixed_x and random_x:
@@ -66,25 +69,15 @@ def fit(
         raise InputError("--block and --interval need --bootstrap N")
     wanted = fit_output.check_choices(fit_input.split(show), interval)
 
-    def fitted(path: Path) -> Any:
-        request = Request(
-            read_text(path),
-            str(path),
-            n=n,
-            estimator=estimator,
-            likelihood=likelihood,
-            errors=errors,
-            intercepts=intercepts,
-            fixed_x=fit_input.split(fixed_x) or not random_x,
-            group=group,
-            equal=fit_input.split(equal),
-            unequal=tuple(unequal or ()),
-            ordered=fit_input.orders(ordered),
-            instruments=instruments,
-            starts=starts,
-            seed=seed,
-            search=search,
-        )
+    settings |= {
+        "fixed_x": fit_input.split(fixed_x) or not random_x,
+        "equal": fit_input.split(equal),
+        "unequal": tuple(unequal or ()),
+        "ordered": fit_input.orders(ordered),
+    }
+
+    def fitted(path: Path) -> Result:
+        request = Request(read_text(path), str(path), **settings)
         request = fit_input.with_sample(request, data, cov, moments)
         try:
             return answer(request)
@@ -96,9 +89,9 @@ def fit(
     if against:
         tables["comparison"] = compare(result, fitted(against)).reset_index()
     if bootstrap is not None:
-        tables |= fit_output.bootstrap(result, bootstrap, block, seed, interval)
+        tables |= fit_output.bootstrap(result, bootstrap, block, seed, cast(Interval, interval))
     if diagram:
-        fit_output.method(result, "diagram")(diagram)
+        result.diagram(diagram)
     print(
         fit_output.as_json(result, tables) if as_json else fit_output.as_text(result, tables),
         end="",

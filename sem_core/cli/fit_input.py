@@ -24,9 +24,8 @@ def split(options: Sequence[str] | None) -> tuple[str, ...]:
 def orders(options: Sequence[str] | None) -> Ordered:
     """Each ordinal column with its categories, if ``A,B=low,high`` gives them."""
     parts = [option.partition("=") for option in options or ()]
-    return {
-        name: split([levels]) or None for names, _, levels in parts for name in split([names])
-    } or ()
+    given = {name: split([order]) or None for names, _, order in parts for name in split([names])}
+    return given or ()
 
 
 def with_sample(

@@ -30,10 +30,10 @@ def identify(
     from sem_core.tables.write import json_text
 
     parsed = parse_model(split_declarations(read_text(model), str(model))[0], str(model))
-    found = verdict.identify(parsed)
-    equivalence = equivalent_arrows(parsed) if found.identified else None
+    identification = verdict.identify(parsed)
+    equivalence = equivalent_arrows(parsed) if identification.identified else None
     if not as_json:
-        print(*found.lines(), sep="\n")
+        print(*identification.lines(), sep="\n")
         if added := [row.name for row in parsed.parameters if not row.line and not row.is_variance]:
             print(f"Added by default: {', '.join(added)}.")
         if equivalence:
@@ -49,7 +49,7 @@ def identify(
             "equivalence": equivalence and asdict(equivalence),
             "algebra": algebra and asdict(algebra),
         }
-        print(json_text(asdict(found) | further), end="")
+        print(json_text(asdict(identification) | further), end="")
     elif algebra:
         _print_algebra(algebra)
 

@@ -1,5 +1,5 @@
 """Path diagrams, with no system library.
 
-``layers`` decides where things stand and ``layout`` turns that into plain shapes, which ``markup``
-writes as SVG and ``plot`` draws with matplotlib. ``markup`` also writes DOT, for Graphviz.
+``layers`` decides where things stand and ``geometry`` turns that into plain shapes, which
+``markup`` writes as SVG or DOT, and ``plot`` draws with matplotlib.
 """

@@ -81,8 +81,8 @@ def lay_out(model: Model, style: Callable[[Parameter], Style] = plain) -> Layout
     nodes = {name: _node(name, name in model.latent) for name in model.variables}
     spots = {name: Spot(levels[name], node.width) for name, node in nodes.items()}
     routes = [
-        route(spots[row.source], spots[row.target], text_width(own.label, LABEL_SIZE))
-        for row, own in zip(rows, styles, strict=True)
+        route(spots[row.source], spots[row.target], text_width(look.label, LABEL_SIZE))
+        for row, look in zip(rows, styles, strict=True)
     ]
     everything = [*spots.values(), *(spot for chain, _ in routes for spot in chain[1:-1])]
     arrange(everything)
@@ -104,8 +104,8 @@ def lay_out(model: Model, style: Callable[[Parameter], Style] = plain) -> Layout
         for name, node in nodes.items()
     }
     arrows = (
-        _arrow(row, own, chain, carrier, placed, edges)
-        for row, own, (chain, carrier) in zip(rows, styles, routes, strict=True)
+        _arrow(row, look, chain, carrier, placed, edges)
+        for row, look, (chain, carrier) in zip(rows, styles, routes, strict=True)
     )
     return Layout(width, edges[-1] + _MARGIN, tuple(placed.values()), tuple(arrows))
 

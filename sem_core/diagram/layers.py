@@ -103,11 +103,11 @@ def _mean_x(spots: Sequence[Spot], default: float) -> float:
 
 
 def _crossings(rows: list[list[Spot]]) -> int:
-    found = 0
+    crossings = 0
     for row in rows:
         ends = [(spot.x, below.x) for spot in row for below in spot.links if below.row > spot.row]
-        found += sum((a - c) * (b - d) < 0 for (a, b), (c, d) in combinations(ends, 2))
-    return found
+        crossings += sum((a - c) * (b - d) < 0 for (a, b), (c, d) in combinations(ends, 2))
+    return crossings
 
 
 def _pack(row: list[Spot], wanted: Sequence[float]) -> None:

@@ -21,7 +21,7 @@ _CONTROL = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 def svg(layout: Layout, caption: str = "") -> str:
     """A whole SVG image, fit also to stand inside an HTML page."""
     across = max(layout.width, text_width(caption, LABEL_SIZE) + 20)
-    width, height = f"{across:.0f}", f"{layout.height + LINE_HEIGHT * bool(caption):.0f}"
+    width, height = f"{across:.0f}", f"{layout.height + (LINE_HEIGHT if caption else 0):.0f}"
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" role="img" width="{width}" height="{height}" '
         f'viewBox="0 0 {width} {height}" style="max-width:100%;height:auto" '
@@ -31,7 +31,7 @@ def svg(layout: Layout, caption: str = "") -> str:
         *map(_arrow, layout.arrows),
         *map(_node, layout.nodes),
         *(_label(arrow) for arrow in layout.arrows if arrow.style.label),
-        *[_text(caption, across / 2, layout.height + 2, LABEL_SIZE)] * bool(caption),
+        *([_text(caption, across / 2, layout.height + 2, LABEL_SIZE)] if caption else []),
         "</svg>\n",
     ]
     return "\n".join(parts)
@@ -40,21 +40,22 @@ def svg(layout: Layout, caption: str = "") -> str:
 def dot(layout: Layout, caption: str = "") -> str:
     """The same graph for Graphviz, which places it anew."""
     ids = {node.name: f"n{index}" for index, node in enumerate(layout.nodes)}
-    lines = [f"label={_quoted(caption)}"] * bool(caption)
+    lines = [f"label={_quoted(caption)}"] if caption else []
     for node in layout.nodes:
         shape = "ellipse" if node.latent else "box"
         lines.append(f"{ids[node.name]} [label={_quoted(node.name)}, shape={shape}]")
     for arrow in layout.arrows:
         row, style = arrow.parameter, arrow.style
         options = [f"label={_quoted(style.label)}", f"color={_quoted(style.colour)}"]
-        options += [f"penwidth={style.width:.2f}", *["style=dashed"] * style.dashed]
-        options += ["dir=both", "constraint=false"] * (not row.is_path)
+        options += [f"penwidth={style.width:.2f}", *(["style=dashed"] if style.dashed else [])]
+        options += [] if row.is_path else ["dir=both", "constraint=false"]
         lines.append(f"{ids[row.source]} -> {ids[row.target]} [{', '.join(options)}]")
     return "digraph {\n" + "".join(f"  {line};\n" for line in lines) + "}\n"
 
 
 def _arrow(arrow: Arrow) -> str:
-    colour, dashes = _xml(arrow.style.colour), ' stroke-dasharray="5 3"' * arrow.style.dashed
+    colour = _xml(arrow.style.colour)
+    dashes = ' stroke-dasharray="5 3"' if arrow.style.dashed else ""
     heads = "".join(f'<polygon points="{_points(head)}" fill="{colour}"/>' for head in arrow.heads)
     return (
         f'<g><title>{_xml(arrow.parameter.name)}</title><polyline points="{_points(arrow.line)}" '

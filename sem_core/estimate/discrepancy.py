@@ -165,7 +165,7 @@ class Discrepancy:
             [side_by_side([deviance.residual for deviance in row]) for row in deviances]
         )
         mean_score = np.array(
-            [np.concatenate([deviance.pull for deviance in row]) for row in deviances]
+            [np.concatenate([deviance.by_mean for deviance in row]) for row in deviances]
         )
         return _Comparison(total(excess), None, residual, mean_score, deviances)
 

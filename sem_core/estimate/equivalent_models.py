@@ -9,7 +9,7 @@ parameter values.
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import combinations, islice
+from itertools import combinations, compress, islice
 from typing import Literal
 
 import networkx as nx
@@ -27,6 +27,7 @@ from sem_core.model.table import Model, Parameter
 _Form = Literal["forward", "backward", "covariance"]
 _State = tuple[_Form, ...]
 """The form of each row that may be edited, against the row as it was written."""
+_EDITS = ("reversed", "made a covariance")
 _MOST_MODELS, _MOST_FIT_CELLS = 300, 400_000
 
 
@@ -50,7 +51,7 @@ class Equivalence:
     def lines(self) -> list[str]:
         lines = []
         for arrow in self.arrows:
-            ways = ["reversed"] * arrow.reversible + ["made a covariance"] * arrow.as_covariance
+            ways = compress(_EDITS, (arrow.reversible, arrow.as_covariance))
             lines.append(f"{arrow.source} -> {arrow.target} can be {' or '.join(ways)}.")
         if not self.complete:
             lines.append("The search for equivalent models was cut short, so there may be more.")
@@ -85,18 +86,16 @@ def equivalent_arrows(model: Model) -> Equivalence:
             if not dead_end:
                 (queue.appendleft if news else queue.append)(neighbour)
 
-    arrows = (
+    arrows = [
         AmbiguousArrow(
             row.source, row.target, (index, "backward") in seen, (index, "covariance") in seen
         )
         for index, row in enumerate(walk.rows)
         if row.is_path
-    )
-    found = tuple(arrow for arrow in arrows if arrow.reversible or arrow.as_covariance)
-    settled = sum(a.reversible and a.as_covariance for a in found) == sum(
-        r.is_path for r in walk.rows
-    )
-    return Equivalence(found, settled or (not queue and walk.budget > 0))
+    ]
+    ambiguous = tuple(arrow for arrow in arrows if arrow.reversible or arrow.as_covariance)
+    settled = sum(a.reversible and a.as_covariance for a in ambiguous) == len(arrows)
+    return Equivalence(ambiguous, settled or (not queue and walk.budget > 0))
 
 
 class _Walk:
@@ -114,7 +113,7 @@ class _Walk:
         self.rows = [model.parameters[index] for index in self.editable]
         self.start: _State = tuple("forward" if row.is_path else "covariance" for row in self.rows)
         self.covariances = _implied_at_random(model)
-        self.budget = _MOST_FIT_CELLS * bool(len(self.covariances))
+        self.budget = _MOST_FIT_CELLS if len(self.covariances) else 0
         self.fitted: dict[_State, bool] = {}
 
     def build(self, state: _State) -> Model:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -68,7 +69,7 @@ def fit_incomplete(
     seeds: Sequence[int],
     options: FitOptions,
 ) -> list[Fit]:
-    """``fit_covariances`` for incomplete series, each worth ``n`` observations.
+    """``fit_covariances`` for incomplete series, whose effective sample sizes are ``n``.
 
     The means are estimated but not reported, so each fit follows the rows of ``model``. Errors
     come from the observed information, and ``sample`` is the saturated model's covariance.
@@ -80,17 +81,17 @@ def fit_incomplete(
     model, options = model.with_random_predictors(), replace(options, information="observed")
     shrink = np.sqrt((n - 1) / n)[:, None] * np.ones(len(model.observed))
     samples = Samples(
-        np.array([one.covariance for one in subjects]) * ((n - 1) / n)[:, None, None],
+        np.array([subject.covariance for subject in subjects]) * ((n - 1) / n)[:, None, None],
         n[:, None],
         n[:, None],
-        np.array([one.mean for one in subjects]) * shrink,
+        np.array([subject.mean for subject in subjects]) * shrink,
         tuple(
-            (one.patterns.rescaled(0 * by, 1 / by),)
-            for one, by in zip(subjects, shrink, strict=True)
+            (subject.patterns.rescaled(0 * by, 1 / by),)
+            for subject, by in zip(subjects, shrink, strict=True)
         ),
     )
     fits = fit_samples(with_intercepts(model), samples, seeds, options)
-    return [_without_means(fit, model, one) for fit, one in zip(fits, subjects, strict=True)]
+    return list(map(partial(_without_means, model), fits, subjects))
 
 
 def _centred(run: Floats) -> Floats:
@@ -105,10 +106,10 @@ def _offset(run: Patterns, mean: Floats, covariance: Floats) -> Floats:
     """How far the run's own mean lies from the common one, by generalised least squares."""
     at, held = Deviance(run, mean, covariance), run.seen.any(axis=0)
     weight = np.einsum("j,jab->ab", run.count / run.count.sum(), at.weights)
-    return -product(np.linalg.inv(weight + np.diag(~held)), at.pull)
+    return -product(np.linalg.inv(weight + np.diag(~held)), at.by_mean)
 
 
-def _without_means(fit: Fit, model: Model, series: IncompleteSeries) -> Fit:
+def _without_means(model: Model, fit: Fit, series: IncompleteSeries) -> Fit:
     """Intercepts are the last rows and the last free parameters, so cutting leaves the rest."""
     rows, q = len(model.parameters), ram_of(model).n_free
     note = Finding(f"Fitted by FIML: {series.missing:.1%} of the values are missing.")
@@ -124,7 +125,7 @@ def _without_means(fit: Fit, model: Model, series: IncompleteSeries) -> Fit:
         evidence=replace(
             fit.evidence, spread=fit.evidence.spread[:rows], inflation=fit.evidence.inflation[:rows]
         ),
-        findings=(*fit.findings, *[note] * (series.missing > 0)),
+        findings=(*fit.findings, note) if series.missing else fit.findings,
         mean=None,
         implied_mean=None,
         patterns=(),

@@ -64,8 +64,8 @@ def _require_nested(free: Fit, restricted: Fit, which: str) -> None:
         raise InputError(f"{which} must be fitted in one way, and not by ULS")
     if free.model.has_means != restricted.model.has_means:
         raise InputError(f"only one of {which} has intercepts", fix="Fit both with intercepts.")
-    own, other = (ram_of(f.model).variables[: len(f.sample)] for f in (free, restricted))
-    order = [other.index(variable) for variable in own] if set(own) == set(other) else []
+    names, other = (ram_of(f.model).variables[: len(f.sample)] for f in (free, restricted))
+    order = [other.index(name) for name in names] if set(names) == set(other) else []
     if not order or free.n != restricted.n or not _same_data(free, restricted, order):
         raise InputError(f"{which} were not fitted to the same data and variables")
     if free.indices["df"] == restricted.indices["df"]:

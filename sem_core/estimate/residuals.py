@@ -33,19 +33,19 @@ def residuals(fit: Fit, scale: Scale, influence: Sequence[Floats] = ()) -> pd.Da
     with np.errstate(all="ignore"):
         units = np.outer(unit, unit)
         if influence:
-            spread = side_by_side([rows.T @ rows / len(rows) ** 2 for rows in influence]) / units
+            vcov = side_by_side([rows.T @ rows / len(rows) ** 2 for rows in influence]) / units
         else:
-            spread = inverse(_information(fit, ram, fit.sample, fit.mean) * units)
-            spread = _given_predictors(ram, spread)
-        variance = spread.diagonal()
+            vcov = inverse(_information(fit, ram, fit.sample, fit.mean) * units)
+            vcov = _given_predictors(ram, vcov)
+        variance = vcov.diagonal()
         if scale == "standardized":  # the fit absorbs part of each moment's sampling error
             delta = ram.tie(ram.jacobian(ram.implied(fit.estimate[None]))[0])
             weighted = _fit_weight(fit, ram) @ delta * unit[:, None]
             delta = delta / unit[:, None]
             left = np.eye(len(raw)) - delta @ inverse(delta.T @ weighted) @ weighted.T
-            variance = np.sum(left @ spread * left, axis=1)
+            variance = np.sum(left @ vcov * left, axis=1)
         # A moment that the model reproduces whatever the data has no residual to judge.
-        judged = variance > 1e-9 * spread.diagonal().max()
+        judged = variance > 1e-9 * vcov.diagonal().max()
         return _frame(ram, np.where(judged, raw / unit / np.sqrt(variance), 0 * np.abs(variance)))
 
 
@@ -53,22 +53,22 @@ def _flatten(ram: Ram, matrix: Floats, means: Floats | None) -> Floats:
     return ram.moments(matrix[ram.pairs][None], None if means is None else means[None])[0]
 
 
-def _given_predictors(ram: Ram, spread: Floats) -> Floats:
+def _given_predictors(ram: Ram, vcov: Floats) -> Floats:
     """The covariance of the moments among samples that share the fixed predictors' moments."""
     cells = ram.residuals(ram.exogenous[None].astype(float))[0]
     held = _flatten(ram, cells, cells.diagonal() if ram.has_means else None) > 0
-    return spread - spread[:, held] @ inverse(spread[held][:, held]) @ spread[held]
+    return vcov - vcov[:, held] @ inverse(vcov[held][:, held]) @ vcov[held]
 
 
 def _information(fit: Fit, ram: Ram, sigma: Floats, mean: Floats | None) -> Floats:
-    """What the whole sample holds about its moments, if they are ``sigma`` and ``mean``."""
+    """The Fisher information about the moments, at ``sigma`` and ``mean``."""
     if fit.patterns and mean is not None:
         groups = zip(fit.patterns, ram.blocks, strict=True)
-        each = [Deviance(own, mean[b], sigma[b, b]).curvature(True) / 2 for own, b in groups]
+        each = [Deviance(rows, mean[b], sigma[b, b]).curvature(True) / 2 for rows, b in groups]
     else:
         each = [normal_weight(sigma[block, block], ram.has_means) for block in ram.blocks]
     sizes = samples_of([fit]).sizes[0]
-    return side_by_side([size * own for size, own in zip(sizes, each, strict=True)])
+    return side_by_side([size * weight for size, weight in zip(sizes, each, strict=True)])
 
 
 def _fit_weight(fit: Fit, ram: Ram) -> Floats:
@@ -83,9 +83,9 @@ def _frame(ram: Ram, moments: Floats) -> pd.DataFrame:
     names, groups = list(ram.model.observed), ram.model.groups
     p, (i, j) = len(names), np.triu_indices(len(names))
     frames = []
-    for own in np.split(moments, ram.n_groups):
+    for group in np.split(moments, ram.n_groups):
         table = np.empty((p, p + ram.has_means))
-        table[i, j] = table[j, i] = own[-len(i) :]
-        table[:, p:] = own[: -len(i)].reshape(p, -1)
-        frames.append(pd.DataFrame(table, names, names + [MEAN] * ram.has_means))
+        table[i, j] = table[j, i] = group[-len(i) :]
+        table[:, p:] = group[: -len(i)].reshape(p, -1)
+        frames.append(pd.DataFrame(table, names, [*names, MEAN] if ram.has_means else names))
     return pd.concat(frames, keys=groups) if groups else frames[0]

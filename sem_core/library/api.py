@@ -17,10 +17,11 @@ from sem_core.estimate.moments import require_varying
 from sem_core.estimate.polychoric.correlation_matrix import Correlations, describe, variables_of
 from sem_core.estimate.standard_errors.satorra_bentler import satorra_bentler
 from sem_core.library import frames
-from sem_core.library.arguments import choose, fit_options
-from sem_core.library.covariance_result import Result
+from sem_core.library.arguments import choose, fit_options, require_text
+from sem_core.library.covariance_result import CovarianceResult
 from sem_core.library.observations import Ordinal
 from sem_core.library.request import Covariance, Names, Request, prepare
+from sem_core.library.result import Result
 from sem_core.library.two_stage.system import TwoStageResult, f_tests, fit_two_stage
 from sem_core.model.syntax import parse_model
 
@@ -48,8 +49,8 @@ def fit(
     starts: int = 20,
     seed: int = 0,
     search: str = "starts",
-) -> Result | Any:
-    """Fit a model, in arrows or lavaan syntax, and return a ``Result`` (or for 2SLS its like).
+) -> Result:
+    """Fit a model, in arrows or lavaan syntax, and return a ``Result``.
 
     The sample is one of:
         data: one row an observation, one named column a variable.
@@ -74,13 +75,17 @@ def fit(
     starts, seed, search: how many starts to try; with ``annealing`` each is an annealing run.
 
     Raises ``InputError`` for bad input. A fit that fails a gate is returned as ``invalid``.
+
+    >>> cov = pd.DataFrame([[1.0, 0.5], [0.5, 1.0]], columns=["A", "B"])
+    >>> fit("A -> B", cov=cov, n=100).parameters.loc[0, "estimate"].round(3).item()
+    0.5
     """
     return answer(Request(**locals()))
 
 
-def answer(request: Request) -> Any:
+def answer(request: Request) -> Result:
     """``fit`` for a request, by the estimator that it names."""
-    _require_text(request.model_text)
+    require_text(request.model_text)
     if not isinstance(request.estimator, str) or request.estimator not in ESTIMATORS:
         fix = f"Choose from: {listing(ESTIMATORS)}."
         raise InputError(f"unknown estimator '{request.estimator}'", fix=fix)
@@ -90,7 +95,8 @@ def answer(request: Request) -> Any:
 def _fit_moments(request: Request) -> Result:
     """Every estimator that minimises a discrepancy."""
     fiml = ESTIMATORS[request.estimator].takes_missing_values
-    request.refuse(f"the estimator {request.estimator}", "instruments", *["likelihood"] * fiml)
+    unused = ("instruments", "likelihood") if fiml else ("instruments",)
+    request.refuse(f"the estimator {request.estimator}", *unused)
     function = ESTIMATORS[request.estimator].function
     options = fit_options(
         function, request.likelihood, request.starts, request.seed, request.search
@@ -106,26 +112,26 @@ def _fit_moments(request: Request) -> Result:
     if errors == "observed":
         options = replace(options, information="observed")
 
-    (found,) = fit_samples(prepared.model, prepared.sample, [request.seed], options)
+    (fitted,) = fit_samples(prepared.model, prepared.sample, [request.seed], options)
     notes = list(prepared.notes)
     if influence:
-        found = satorra_bentler(found, influence)
+        fitted = satorra_bentler(fitted, influence)
     if ordinal:  # the likelihood of correlations that were never observed compares nothing
         absent = ("logl", "unrestricted.logl", "aic", "bic")
-        found = replace(found, indices={k: v for k, v in found.indices.items() if k not in absent})
+        kept = {k: v for k, v in fitted.indices.items() if k not in absent}
+        fitted = replace(fitted, indices=kept)
         notes.append(
             "Only robust errors and the scaled χ² hold for them; the plain χ² is too large."
         )
-    found = replace(found, findings=(*found.findings, *map(Finding, notes)))
-    return Result(found, prepared.data)
+    fitted = replace(fitted, findings=(*fitted.findings, *map(Finding, notes)))
+    return CovarianceResult(fitted, prepared.data)
 
 
-def _fit_piecewise(request: Request) -> Any:
-    from sem_core.library.piecewise_fit import fit_piecewise  # it builds on this package
+def _fit_piecewise(request: Request) -> Result:
+    from sem_core.library.piecewise_fit import fit_piecewise  # slow to import
 
-    what = f"the estimator {request.estimator}"
-    unused = "cov mean moments n likelihood errors group equal unequal ordered instruments search"
-    request.refuse(what, *unused.split(), *["fixed_x"] * (request.fixed_x is not False))
+    taken = ("starts", "fixed_x") if request.fixed_x is False else ("starts",)
+    request.allow_only(f"the estimator {request.estimator}", *taken)
     return fit_piecewise(
         request.model_text,
         request.data,
@@ -158,36 +164,42 @@ def fit_many(
 
     ``n`` is one number, or one a subject. The other arguments are those of ``fit``, and each
     result is exactly what ``fit`` gives for that subject alone.
+
+    >>> covs = [[[1.0, 0.5], [0.5, 1.0]], [[1.0, 0.2], [0.2, 1.0]]]
+    >>> [result.status for result in fit_many("A -> B", covs, ["A", "B"], n=100)]
+    ['ok', 'ok']
     """
     options = fit_options(estimator, likelihood, starts, seed, search)
-    _require_text(model_text)
-    model, stack, labels = (
-        parse_model(model_text),
-        frames.numbers(covs, "covs"),
-        frames.labels(names),
-    )
+    require_text(model_text)
+    model = parse_model(model_text)
+    stack, labels = frames.numbers(covs, "covs"), frames.labels(names)
     if stack.shape[1:] != (len(labels), len(labels)):
         expected = f"subjects x {len(labels)} x {len(labels)}, to match the names"
         raise InputError(f"its shape is {stack.shape}, but should be {expected}", "covs")
     order = frames.positions(model, labels, "names")
     given = covs if isinstance(covs, list | tuple) else stack
     checked = [
-        frames.covariance_of(one, model, f"covs[{i}]")
-        if isinstance(one, pd.DataFrame) and not isinstance(one.columns, pd.RangeIndex)
+        frames.covariance_of(matrix, model, f"covs[{i}]")
+        if isinstance(matrix, pd.DataFrame) and not isinstance(matrix.columns, pd.RangeIndex)
         else frames.covariance(stack[i], order, model, f"covs[{i}]")
-        for i, one in enumerate(given)
+        for i, matrix in enumerate(given)
     ]
     sizes = frames.sample_sizes(n, len(stack))
     fits = fit_covariances(model, np.array(checked), sizes, [seed] * len(stack), options)
-    return [Result(one) for one in fits]
+    return list(map(CovarianceResult, fits))
 
 
-def compare(*results: Result | TwoStageResult) -> pd.DataFrame:
+def compare(*results: Result) -> pd.DataFrame:
     """Test nested models of the same data: by the likelihood ratio, or for 2SLS by F.
 
     Models are numbered from 1 in the order given. Those that are not nested are refused.
+
+    >>> cov = pd.DataFrame([[1.0, 0.5], [0.5, 1.0]], columns=["A", "B"])
+    >>> free, zero = (fit(text, cov=cov, n=100) for text in ("B ~ A", "B ~ 0*A"))
+    >>> compare(free, zero).loc[2, "chisq_diff"].round(2).item()
+    28.77
     """
-    fits = [result._fit for result in results if isinstance(result, Result)]
+    fits = [result._fit for result in results if isinstance(result, CovarianceResult)]
     systems = [result for result in results if isinstance(result, TwoStageResult)]
     if len(fits) == len(results) > 1:
         return likelihood_ratio_tests(fits)
@@ -203,6 +215,10 @@ def correlations(
 
     ``ordered`` is as in ``fit``. The ``two-step`` method takes thresholds from each variable
     alone; ``ml`` estimates them together with each correlation.
+
+    >>> data = pd.DataFrame({"A": [0, 0, 0, 1, 1, 1], "B": [0, 0, 1, 0, 1, 1]})
+    >>> correlations(data, ["A", "B"]).matrix.loc["A", "B"].round(3).item()
+    0.5
     """
     choose("method", method, Literal["two-step", "ml"])
     names = frames.column_names(data, "the data")
@@ -211,8 +227,3 @@ def correlations(
     values, levels = frames.coded(data, names, ordered)
     require_varying(values, names)
     return describe(variables_of(values, levels), names, joint=method == "ml")
-
-
-def _require_text(model_text: object) -> None:
-    if not isinstance(model_text, str):
-        raise InputError("the model must be text", fix="For a file, pass path.read_text().")

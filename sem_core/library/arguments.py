@@ -31,3 +31,8 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
     if not isinstance(value, Integral) or int(value) < least or int(value) > (most or int(value)):
         span = f" from {least} to {most:,}" if most else f", {least} or more"
         raise InputError(f"{name} must be a whole number{span}, not {value!r}")
+
+
+def require_text(model_text: object) -> None:
+    if not isinstance(model_text, str):
+        raise InputError("the model must be text", fix="For a file, pass path.read_text().")

@@ -121,8 +121,8 @@ def groups_of(data: pd.DataFrame, name: str) -> tuple[tuple[str, ...], Ints, lis
 
     Spellings that differ only in case or in the spaces around them are one group.
     """
-    codes, found = pd.factorize(column(data, name))
-    spellings, where = labels(found), f"column '{name}'"
+    codes, distinct = pd.factorize(column(data, name))
+    spellings, where = labels(distinct), f"column '{name}'"
     keys = [spelling.strip().casefold() for spelling in spellings]
     if unknown := int(np.array([not key for key in keys] + [True])[codes].sum()):
         cause = f"the group is missing in {unknown} of {len(codes)} rows"

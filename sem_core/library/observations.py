@@ -61,14 +61,14 @@ class Observations:
         """The moments of each draw of rows."""
         p, groups = self.values.shape[1], range(len(self.members))
         failed: _Moments = (np.zeros(p), np.full((p, p), np.nan), None)
-        found = []
+        samples = []
         for rows in draws:
             try:
-                found.append([self._moments(rows[self.group[rows] == g]) for g in groups])
+                samples.append([self._moments(rows[self.group[rows] == g]) for g in groups])
             except InputError:
-                found.append([failed for _ in groups])
+                samples.append([failed for _ in groups])
         n = np.array([np.bincount(self.group[rows], minlength=len(groups)) for rows in draws])
-        return self._stack(found, n * 1.0)
+        return self._stack(samples, n * 1.0)
 
     def influence(self) -> list[Floats]:
         """For each group, rows x moments: N times what each row adds to the sample's moments."""
@@ -88,11 +88,12 @@ class Observations:
     def _counts(self, draws: Sequence[Ints]) -> Floats:
         return np.array([np.bincount(rows, minlength=len(self.values)) for rows in draws]) * 1.0
 
-    def _stack(self, found: Sequence[Sequence[_Moments]], n: Floats) -> Samples:
-        covariance = np.array([side_by_side([one[1] for one in groups]) for groups in found])
-        mean = np.array([np.concatenate([one[0] for one in groups]) for groups in found])
-        patterns = tuple(tuple(one[2] for one in groups if one[2]) for groups in found)
-        return Samples(covariance, n, self.options.sizes(n), mean, patterns * any(patterns))
+    def _stack(self, samples: Sequence[Sequence[_Moments]], n: Floats) -> Samples:
+        covariance = np.array([side_by_side([g[1] for g in groups]) for groups in samples])
+        mean = np.array([np.concatenate([g[0] for g in groups]) for groups in samples])
+        patterns = tuple(tuple(g[2] for g in groups if g[2]) for groups in samples)
+        sizes = self.options.sizes(n)
+        return Samples(covariance, n, sizes, mean, patterns if any(patterns) else ())
 
 
 class Complete(Observations):
@@ -106,24 +107,24 @@ class Complete(Observations):
         counts = self._counts(draws)
         n = np.column_stack([counts[:, rows].sum(axis=1) for rows in self.members])
         groups = [weighted_moments(self.values[rows], counts[:, rows]) for rows in self.members]
-        blocks = [self._fitted(own[1], size) for own, size in zip(groups, n.T, strict=True)]
-        mean = np.hstack([own[0] for own in groups])
+        blocks = [self._fitted(moments[1], size) for moments, size in zip(groups, n.T, strict=True)]
+        mean = np.hstack([moments[0] for moments in groups])
         return Samples(side_by_side(blocks), n, self.options.sizes(n), mean)
 
     def influence(self) -> list[Floats]:
         i, j = np.triu_indices(self.values.shape[1])
         held = {row.lhs for row in self.model.parameters if row.exogenous}
         given = [name in held for name in self.model.observed]
-        found = []
+        influences = []
         for rows in self.members:
             centred = self.values[rows] - self.values[rows].mean(axis=0)
             # Fixed predictors do not vary between samples, nor does what they account for.
             basis = np.linalg.qr(centred[:, given])[0]
             known = basis @ (basis.T @ centred)
             cells = centred[:, i] * centred[:, j] - known[:, i] * known[:, j]
-            means = [centred - known] * self.model.has_means
-            found.append(np.hstack([*means, cells - cells.mean(axis=0)]))
-        return found
+            means = [centred - known] if self.model.has_means else []
+            influences.append(np.hstack([*means, cells - cells.mean(axis=0)]))
+        return influences
 
 
 class Incomplete(Observations):

@@ -41,15 +41,15 @@ def diagram_of(
         copies.setdefault(replace(row, group="").cell, []).append(index)
 
     def style(row: Parameter) -> Style:
-        own = copies[replace(row, group="").cell]
-        label = " | ".join(_number(value) for value in values[own] if np.isfinite(value))
-        strength = float(np.nan_to_num(strengths[own]).mean())
+        rows = copies[replace(row, group="").cell]
+        label = " | ".join(_number(value) for value in values[rows] if np.isfinite(value))
+        strength = float(np.nan_to_num(strengths[rows]).mean())
         colour = _INVALID if reasons else _NEGATIVE if strength < 0 else _POSITIVE
         width = 0.8 + 2 * min(abs(strength), 1) * row.is_path
         return Style(f"({label})" if reasons and label else label, width, colour, not row.is_path)
 
-    words = [f"Invalid fit: {', '.join(reasons)}"] * bool(reasons)
-    caption = "; ".join(words + [" | ".join(model.groups)] * bool(model.groups))
+    verdict = f"Invalid fit: {', '.join(reasons)}" if reasons else ""
+    caption = "; ".join(filter(None, [verdict, " | ".join(model.groups)]))
     layout = lay_out(model, style)
     diagram = Diagram(svg(layout, caption), dot(layout, caption))
     if path is not None:

@@ -9,10 +9,10 @@ from sem_core.arrays import Floats, Ints
 from sem_core.errors import InputError, listing
 from sem_core.estimate.fit_result import Finding
 from sem_core.library import frames
-from sem_core.library.arguments import MAX_STARTS, choose, whole_number
+from sem_core.library.arguments import MAX_STARTS, choose, require_text, whole_number
 from sem_core.library.piecewise_result import PiecewiseResult
 from sem_core.piecewise.engine import fit_sample
-from sem_core.piecewise.fit_result import Method, Options
+from sem_core.piecewise.fit_result import Method, PiecewiseOptions
 from sem_core.piecewise.sample import Sample
 from sem_core.piecewise.specification import Specification, specify
 
@@ -37,13 +37,12 @@ def fit_piecewise(
 
     Raises ``InputError`` for bad input. A fit that fails a gate is returned as ``invalid``.
     """
-    if not isinstance(model_text, str):
-        raise InputError("the model must be text", fix="For a file, pass path.read_text().")
+    require_text(model_text)
     choose("method", method, Method)
     whole_number("starts", starts, 1, MAX_STARTS)
     whole_number("seed", seed, 0)
     whole_number("bootstrap", bootstrap, 0, MAX_STARTS)
-    options = Options(cast(Method, method), int(starts), int(bootstrap))
+    options = PiecewiseOptions(cast(Method, method), int(starts), int(bootstrap))
     specification = specify(model_text, origin, fixed_x)
     if not isinstance(data, pd.DataFrame):
         cause = "the piecewise estimator needs the observations themselves, not their covariance"
@@ -79,7 +78,7 @@ def read_sample(specification: Specification, data: pd.DataFrame) -> tuple[Sampl
         for variable in specification.variables.values()
         for names in variable.groupings
     }
-    values = {name: one[kept] for name, one in values.items()}
+    values = {name: column[kept] for name, column in values.items()}
     return Sample(values, groups, lambda row: f"row {kept[row] + 1}"), findings
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,7 +14,7 @@ from sem_core.estimate.samples import Samples, side_by_side
 from sem_core.library import frames
 from sem_core.library.observations import Complete, Custom, Incomplete, Observations, Ordinal
 from sem_core.model.structure import Structure
-from sem_core.model.syntax import parse_model, written_parameters
+from sem_core.model.syntax import outline, parse_model
 from sem_core.model.table import Model
 
 Names = str | Sequence[str]
@@ -52,6 +53,11 @@ class Request:
             value, default = getattr(self, name), getattr(Request, name)
             if not (isinstance(value, type(default)) and value == default):
                 raise InputError(f"{name} cannot be used with {what}")
+
+    def allow_only(self, what: str, *names: str) -> None:
+        """Refuse every argument but these and those that all estimators take."""
+        shared = ("model_text", "origin", "data", "estimator", "intercepts", "seed")
+        self.refuse(what, *(name for name in vars(self) if name not in (*shared, *names)))
 
 
 @dataclass(frozen=True)
@@ -159,7 +165,7 @@ def _incomplete(
         notes.append(f"Left out: {count(int(empty.sum()), 'row')} with none of the variables.")
     values, group = values[~empty], group[~empty]
     held = {row.lhs for row in model.parameters if row.exogenous}
-    gaps = [name for name, own in zip(model.observed, values.T, strict=True) if np.isnan(own).any()]
+    gaps = list(compress(model.observed, np.isnan(values).any(axis=0)))
     if lacking := [name for name in gaps if name in held]:
         model = model.with_random_predictors()
         notes.append(
@@ -172,10 +178,7 @@ def _incomplete(
 
 
 def _from_function(
-    request: Request,
-    data: pd.DataFrame,
-    function: Function,
-    options: FitOptions,
+    request: Request, data: pd.DataFrame, function: Function, options: FitOptions
 ) -> Prepared:
     model = parse_model(request.model_text, request.origin, _structure(request, (), False))
     if model.has_means or request.estimator == "fiml":
@@ -190,14 +193,14 @@ def _from_function(
 def _structure(request: Request, groups: tuple[str, ...], means: bool) -> Structure:
     if not groups:
         request.refuse("one group", "equal", "unequal")
-    spared = [written_parameters(text, "unequal") for text in as_list(request.unequal)]
+    spared = [outline(text, "unequal").parameters for text in as_list(request.unequal)]
     fixed_x = request.fixed_x
     return Structure(
         intercepts=bool(request.intercepts) or means,
         fixed_x=fixed_x if isinstance(fixed_x, bool) else tuple(frames.labels(as_list(fixed_x))),
         groups=groups,
         equal=tuple(as_list(request.equal)),
-        unequal=tuple(dict.fromkeys(row.cell for rows in spared for row in rows)),
+        unequal=tuple(dict.fromkeys(row.cell for rows in spared for row in rows if row.line)),
     )
 
 

@@ -1,12 +1,46 @@
-"""What the result of every estimator starts with: its verdict."""
+"""What the result of every estimator offers."""
 
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sem_core.arrays import Bools, Floats
+from sem_core.errors import InputError
 from sem_core.estimate.fit_result import Finding
+from sem_core.estimate.residuals import Scale
+from sem_core.library.bootstrap.intervals import Bootstrap
+from sem_core.library.path_diagram import Diagram, diagram_of
+from sem_core.library.summary import Summary
+from sem_core.model.table import Model, Parameter
 
 
-class Judged:
-    """A result's status, from what was found about its fit."""
+class NotOffered(InputError, AttributeError):
+    """An estimator lacks this member. As an ``AttributeError`` it lets ``hasattr`` say so."""
 
+
+class Result:
+    """One fitted model, by any estimator. Read ``status`` before any number.
+
+    The members from ``covariance`` on need a fit to moments: 2SLS and piecewise fits refuse them.
+    """
+
+    _model: Model
     _findings: tuple[Finding, ...]
+    _kind = "Result"
+
+    @cached_property
+    def indices(self) -> dict[str, float]:
+        """The measures of fit, under lavaan's names. NaN means undefined."""
+        raise NotImplementedError
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        """One row a parameter. ``added`` marks those that a default put in."""
+        raise NotImplementedError
 
     @property
     def status(self) -> str:
@@ -16,9 +50,105 @@ class Judged:
     @property
     def reasons(self) -> list[str]:
         """The gates that failed, such as ``inadmissible``; empty when the status is ``ok``."""
-        return list(dict.fromkeys(found.reason for found in self._findings if found.reason))
+        return list(dict.fromkeys(finding.reason for finding in self._findings if finding.reason))
 
     @property
     def notes(self) -> list[str]:
         """The cause of each failed gate in words, and anything else worth knowing."""
         return [finding.text for finding in self._findings]
+
+    def summary(self) -> str:
+        """The verdict, the fit and the parameters, as text to print."""
+        return self._summary().text()
+
+    def diagram(self, path: str | Path | None = None, *, standardized: bool = True) -> Diagram:
+        """The path diagram with its estimates, saved too if ``path`` ends in .svg or .dot."""
+        strengths = self._by_model_row("standardized")
+        values = strengths if standardized else self._by_model_row("estimate")
+        return diagram_of(self._model, values, strengths, self.reasons, path)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The estimates' covariance (``vcov``), by the numbers of the free ``parameters`` rows."""
+        raise _not_offered("covariance of its estimates")
+
+    @property
+    def r_squared(self) -> pd.Series:
+        """For each variable that a path enters, 1 less its residual's share of its variance."""
+        raise _not_offered("r squared")
+
+    def residuals(self, scale: Scale = "raw") -> pd.DataFrame:
+        """The sample's covariances (and means) less the implied ones.
+
+        ``correlation`` divides them by the sample's deviations, ``normalized`` by the errors of
+        the sample's moments, and ``standardized`` by their own errors, which makes them z scores.
+        """
+        raise _not_offered("residuals")
+
+    def effects(self) -> pd.DataFrame:
+        """Direct, indirect and total effects, and defined parameters, with their errors."""
+        raise _not_offered("effects")
+
+    def modification_indices(self) -> pd.DataFrame:
+        """What freeing each absent or fixed parameter would do, largest first.
+
+        ``mi`` is the expected fall in χ², and ``epc`` the expected change in the parameter.
+        Parameters that would not be identified are not listed.
+        """
+        raise _not_offered("modification indices")
+
+    def bootstrap(
+        self, replicates: int = 1000, *, block: int = 1, seed: int = 0, progress: bool = True
+    ) -> Bootstrap:
+        """Refit the model to resampled rows, within groups; see ``Bootstrap.intervals``.
+
+        For a time series, ``block`` rows in a row are drawn together. A terminal or notebook
+        shows the ``progress``.
+        """
+        raise _not_offered("bootstrap")
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def __repr__(self) -> str:
+        fit = f"chisq={self.indices['chisq']:.3f}, df={self.indices['df']}"
+        return f"<{self._kind} {', '.join([self.status, *self.reasons])}: {fit}>"
+
+    def _by_model_row(self, column: str) -> Floats:
+        return self.parameters[column].to_numpy()[: len(self._model.parameters)]
+
+    def _summary(self) -> Summary:
+        raise NotImplementedError
+
+
+def _not_offered(what: str) -> NotOffered:
+    return NotOffered(f"this estimator gives no {what}", fix="Use ml.")
+
+
+def name_columns(rows: Sequence[Parameter]) -> dict[str, list[str]]:
+    """The columns that say which parameter each row of a table is."""
+    columns = ("lhs", "op", "rhs", "group") if any(r.group for r in rows) else ("lhs", "op", "rhs")
+    return {name: [getattr(row, name) for row in rows] for name in columns}
+
+
+def parameter_frame(
+    rows: Sequence[Parameter], values: Floats, df: Floats | None = None, tested: Bools | bool = True
+) -> pd.DataFrame:
+    """``Result.parameters``, from the estimates, their errors, and the same two standardised.
+
+    The ``tested`` rows get a Wald test: by Student's t if they have ``df``, and else normal.
+    """
+    estimate, se, standardized, standardized_se = values
+    z = estimate / np.where((se > 0) & tested, se, np.nan)
+    columns = {
+        "label": [row.written_label for row in rows],
+        "estimate": estimate,
+        "se": se,
+        "z": z,
+        "pvalue": 2 * (special.ndtr(-np.abs(z)) if df is None else special.stdtr(df, -np.abs(z))),
+        "standardized": standardized,
+        "standardized_se": standardized_se,
+        "free": np.array([row.free and row.op != ":=" for row in rows]),
+        "added": np.array([not row.line for row in rows]),
+    }
+    return pd.DataFrame(name_columns(rows) | columns, copy=False)

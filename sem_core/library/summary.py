@@ -1,4 +1,4 @@
-"""A result in words and one table, for a terminal or a notebook."""
+"""A result in words and tables, for a terminal or a notebook."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,68 +9,82 @@ import pandas as pd
 
 from sem_core.estimate.fit_result import Fit
 
-_FORMATS = {"estimate": ".5g", "se": ".4g", "z": ".2f", "pvalue": ".3g", "standardized": ".3f"}
-_ALIGN = "<<>>>>><"
+_FORMATS = {"estimate": ".5g", "se": ".4g", "z": ".2f", "t": ".2f", "pvalue": ".3g"}
+_HEADERS = {"pvalue": "p", "remark": ""}
+_SHOWN = ["label", "estimate", "se", "z", "pvalue", "standardized"]
 
 
 @dataclass(frozen=True)
 class Summary:
-    """The verdict with its notes, the facts of the fit, and the cells of the parameter table."""
+    """The verdict with its notes, the facts of the fit, and tables. Empty tables are left out."""
 
     reasons: Sequence[str]
     notes: Sequence[str]
     facts: Sequence[str]
-    table: Sequence[Sequence[str]]
-    """The first row is the header. A row of one cell is a heading."""
+    tables: Sequence[pd.DataFrame]
+    """A ``group`` column becomes headings within its table."""
 
     @property
     def verdict(self) -> str:
         return f"Status: invalid ({', '.join(self.reasons)})" if self.reasons else "Status: ok"
 
     def text(self) -> str:
-        full = [row for row in self.table if len(row) > 1]
-        widths = [max(map(len, column)) for column in zip(*full, strict=True)]
-        table = [
-            "  ".join(f"{c:{a}{w}}" for c, a, w in zip(row, _ALIGN, widths, strict=True)).rstrip()
-            if len(row) > 1
-            else f"\n{row[0]}"
-            for row in self.table
-        ]
-        notes = [f"  {note}" for note in self.notes]
-        return "\n".join([self.verdict, *notes, "", *self.facts, "", *table])
+        lines = [self.verdict, *(f"  {note}" for note in self.notes), "", *self.facts]
+        for rows, sides in (_cells(table) for table in self.tables if len(table)):
+            full = [row for row in rows if len(row) > 1]
+            widths = [max(map(len, column)) for column in zip(*full, strict=True)]
+            pads = [str.ljust if side == "left" else str.rjust for side in sides]
+            lines.append("")
+            for row in rows:
+                cells = (pad(c, w) for pad, c, w in zip(pads, row, widths, strict=False))
+                lines.append("  ".join(cells).rstrip() if len(row) > 1 else f"\n{row[0]}")
+        return "\n".join(lines)
 
     def html(self) -> str:
-        def row(cells: Sequence[str], tag: str) -> str:
-            if len(cells) == 1:
-                return f'<tr><th colspan="8" style="text-align:left">{escape(cells[0])}</th></tr>'
-            sides = ("left" if align == "<" else "right" for align in _ALIGN)
-            parts = (
-                f'<{tag} style="text-align:{side}">{escape(cell)}</{tag}>'
-                for cell, side in zip(cells, sides, strict=True)
-            )
-            return f"<tr>{''.join(parts)}</tr>"
-
         notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
-        body = "".join(row(cells, "td") for cells in self.table[1:])
+        tables = "".join(
+            f"<table><thead>{_html_row(header, sides, 'th')}</thead><tbody>"
+            f"{''.join(_html_row(row, sides, 'td') for row in body)}</tbody></table>"
+            for (header, *body), sides in (_cells(table) for table in self.tables if len(table))
+        )
         return (
             f"<div><p><strong>{escape(self.verdict)}</strong></p><ul>{notes}</ul>"
-            f"<p>{'<br>'.join(map(escape, self.facts))}</p>"
-            f"<table><thead>{row(self.table[0], 'th')}</thead><tbody>{body}</tbody></table></div>"
+            f"<p>{'<br>'.join(map(escape, self.facts))}</p>{tables}</div>"
         )
 
 
-def parameter_table(
-    parameters: pd.DataFrame, names: Sequence[str], remarks: Sequence[str], statistic: str = "z"
-) -> list[list[str]]:
-    """The cells for a frame of parameters, under a heading for each group if there are any."""
-    table = [["parameter", "label", "estimate", "se", statistic, "p", "standardized", ""]]
-    group = None
-    for row, name, remark in zip(parameters.to_dict("records"), names, remarks, strict=True):
-        if row.get("group") != group:
-            group = row["group"]
-            table.append([f"Group {group}" if group else "Defined"])
-        numbers = ("" if np.isnan(row[k]) else format(row[k], f) for k, f in _FORMATS.items())
-        table.append([name, row["label"], *numbers, remark])
+def _html_row(cells: Sequence[str], sides: Sequence[str], tag: str) -> str:
+    if len(cells) == 1:
+        return f'<tr><th colspan="{len(sides)}" align="left">{escape(cells[0])}</th></tr>'
+    pairs = zip(map(escape, cells), sides, strict=True)
+    parts = (f'<{tag} style="text-align:{side}">{cell}</{tag}>' for cell, side in pairs)
+    return f"<tr>{''.join(parts)}</tr>"
+
+
+def _cells(table: pd.DataFrame) -> tuple[list[list[str]], list[str]]:
+    """The header and rows as text (a heading is a row of one cell), and each column's side."""
+    names = [name for name in table.columns if name != "group"]
+    rows, group = [[_HEADERS.get(name, name) for name in names]], None
+    for record in table.to_dict("records"):
+        if record.get("group") != group:
+            group = record["group"]
+            rows.append([f"Group {group}" if group else "Defined"])
+        rows.append([_cell(name, record[name]) for name in names])
+    return rows, ["right" if pd.api.types.is_numeric_dtype(table[n]) else "left" for n in names]
+
+
+def _cell(column: str, value: object) -> str:
+    if isinstance(value, tuple):
+        return ("; " if column == "margins" else ", ").join(value)
+    if isinstance(value, float):
+        return "" if np.isnan(value) else format(value, _FORMATS.get(column, ".3f"))
+    return ("*" if value else "") if isinstance(value, bool) else str(value)
+
+
+def parameter_table(parameters: pd.DataFrame, names: list[str], **last: list[str]) -> pd.DataFrame:
+    """The parameters as a summary shows them, between their ``names`` and a ``last`` column."""
+    table = parameters.filter(["group", *_SHOWN]).assign(**last)
+    table.insert(0, "parameter", names)
     return table
 
 

@@ -21,11 +21,11 @@ def arrow_text(model: Model) -> str:
     defaults = with_input_covariances(model).parameters[len(model.parameters) :]
     rows += [replace(row, fixed=0.0) for row in defaults]
 
-    lines = [f"latent: {', '.join(map(_spelt, model.latent))}"] * bool(model.latent)
+    lines = [f"latent: {', '.join(map(_spelt, model.latent))}"] if model.latent else []
     for row in sorted(rows, key=lambda row: (not row.is_path, row.is_variance)):
         arrow = "->" if row.is_path else "<->"
         lines.append(f"{_spelt(row.source)} {arrow} {_spelt(row.target)}{_options(row)}")
-    lines += [f"{one.name} := {one.expression}" for one in model.definitions]
+    lines += [f"{defined.name} := {defined.expression}" for defined in model.definitions]
     return "\n".join(lines) + "\n"
 
 
@@ -38,7 +38,7 @@ def _options(row: Parameter) -> str:
 def _spelt(name: str) -> str:
     factors = []
     for factor in factors_of(name):
-        function = "task" if factor.is_task else f"lag{factor.lag}" * bool(factor.lag)
+        function = "task" if factor.is_task else f"lag{factor.lag}" if factor.lag else ""
         factors.append(f"{function}({_quoted(factor.name)})" if function else _quoted(factor.name))
     return " * ".join(factors).replace("lag1(", "lag(")
 

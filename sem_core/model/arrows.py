@@ -30,14 +30,14 @@ def parse_arrows(lines: Sequence[Text], origin: str) -> Model:
 
 def _row(line: Text, latent: dict[str, Text]) -> Parameter:
     arrow, *options = line.split(",")
-    found = list(ARROW.finditer(arrow.bare))
-    if len(found) != 1:
+    signs = list(ARROW.finditer(arrow.bare))
+    if len(signs) != 1:
         raise line.error(f"expected one arrow before any comma in '{line.raw}'", _FORM)
-    source = variable_name(arrow.part(0, found[0].start()), _RESERVED, "*")
-    target = variable_name(arrow.part(found[0].end()), _RESERVED, "*")
+    source = variable_name(arrow.part(0, signs[0].start()), _RESERVED, "*")
+    target = variable_name(arrow.part(signs[0].end()), _RESERVED, "*")
     label, value = _label_and_value(line, options)
 
-    leftward, rightward = found[0][0][0] in "<\u2190\u2194", found[0][0][-1] in ">\u2192\u2194"
+    leftward, rightward = signs[0][0][0] in "<\u2190\u2194", signs[0][0][-1] in ">\u2192\u2194"
     if not rightward:
         source, target = target, source
     if leftward and rightward:

@@ -37,7 +37,7 @@ def _logistic(x: Floats) -> Floats:
     return np.exp(-np.logaddexp(0, -x))
 
 
-# Each function, and its slope given the argument x and the result y.
+# Each function, and its derivative given the argument x and the result y.
 _FUNCTIONS: dict[str, tuple[Callable[..., Floats], Callable[..., Floats]]] = {
     "I": (np.positive, lambda x, y: np.ones_like(x)),
     "abs": (np.abs, lambda x, y: np.sign(x)),
@@ -56,7 +56,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Floats], Callable[..., Floats]]] = {
     "plogis": (_logistic, lambda x, y: y * (1 - y)),
     "qlogis": (lambda x: np.log(x / (1 - x)), lambda x, y: 1 / (x * (1 - x))),
 }
-# Each operator, and its slopes by the operands a and b given the result y.
+# Each operator, and its derivatives by the operands a and b given the result y.
 _OPERATORS: dict[str, tuple[Callable[..., Any], ...]] = {
     "+": (np.add, lambda a, b, y: 1.0, lambda a, b, y: 1.0),
     "-": (np.subtract, lambda a, b, y: 1.0, lambda a, b, y: -1.0),
@@ -94,21 +94,21 @@ class Expression:
                 if kind == "number":
                     stack.append((np.asarray(float(token)), {}))
                 elif kind == "name":
-                    own = {token: np.asarray(1.0)} if token in by else {}
-                    stack.append((np.asarray(values[token], dtype=float), own))
+                    seed = {token: np.asarray(1.0)} if token in by else {}
+                    stack.append((np.asarray(values[token], dtype=float), seed))
                 else:
                     function, *rules = (_FUNCTIONS if kind == "function" else _OPERATORS)[token]
                     operands = [stack.pop() for _ in rules][::-1]
                     arguments = [value for value, _ in operands]
                     result = np.asarray(function(*arguments))
-                    slopes: dict[str, Floats] = {}
+                    derivatives: dict[str, Floats] = {}
                     for rule, (_, inner) in zip(rules, operands, strict=True):
                         outer = rule(*arguments, result) if inner else 0.0
-                        for name, slope in inner.items():
-                            slopes[name] = slopes.get(name, 0.0) + outer * slope
-                    stack.append((result, slopes))
-        value, slopes = stack.pop()
-        return value, {name: slopes.get(name, 0.0) + np.zeros(value.shape) for name in by}
+                        for name, derivative in inner.items():
+                            derivatives[name] = derivatives.get(name, 0.0) + outer * derivative
+                    stack.append((result, derivatives))
+        value, derivatives = stack.pop()
+        return value, {name: derivatives.get(name, 0.0) + np.zeros(value.shape) for name in by}
 
 
 @lru_cache(maxsize=256)
@@ -124,8 +124,8 @@ class _Parser:
 
     def __init__(self, text: str, where: str) -> None:
         self.text, self.where = text.strip(), where
-        found = [(str(m.lastgroup), m[0].strip()) for m in _TOKEN.finditer(self.text)]
-        self.ahead = [("end", ""), *reversed(found)]
+        tokens = [(str(m.lastgroup), m[0].strip()) for m in _TOKEN.finditer(self.text)]
+        self.ahead = [("end", ""), *reversed(tokens)]
         self.steps: list[tuple[str, str]] = []
         self.depth = 0
 

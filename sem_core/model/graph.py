@@ -59,8 +59,8 @@ class MixedGraph:
 
     def districts(self) -> list[tuple[str, ...]]:
         """The sets of variables that two-headed arrows connect."""
-        found = map(self.ordered, nx.connected_components(self.bidirected))
-        return sorted(found, key=lambda members: self.order.index(members[0]))
+        districts = map(self.ordered, nx.connected_components(self.bidirected))
+        return sorted(districts, key=lambda members: self.order.index(members[0]))
 
     def missing_edges(self) -> list[tuple[str, str]]:
         """The pairs that no arrow joins."""
@@ -83,7 +83,7 @@ class MixedGraph:
         parents = self.parents(first, second)
         if self.separated(first, [second], parents):
             return parents
-        found = nx.find_minimal_d_separator(
+        minimal = nx.find_minimal_d_separator(
             self._explicit, first, second, included=set(parents), restricted=set(self.order)
         )
-        return None if found is None else self.ordered(found)
+        return None if minimal is None else self.ordered(minimal)

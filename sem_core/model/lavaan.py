@@ -23,7 +23,7 @@ _UNSUPPORTED = {
 
 
 @dataclass(frozen=True)
-class Group:
+class GroupSelector:
     """The group whose element of each ``c(...)`` is read, out of ``count`` if that is known."""
 
     index: int
@@ -43,7 +43,7 @@ class Group:
         return elements[self.index if len(elements) > 1 else 0]
 
 
-def parse_lavaan(lines: Sequence[Text], origin: str, group: Group) -> Model:
+def parse_lavaan(lines: Sequence[Text], origin: str, group: GroupSelector) -> Model:
     """Read the formulas, then add what ``lavaan::sem()`` would add."""
     rows: dict[tuple[str, str, str], Parameter] = {}
     freed: set[tuple[str, str, str]] = set()
@@ -52,7 +52,8 @@ def parse_lavaan(lines: Sequence[Text], origin: str, group: Group) -> Model:
             *modifiers, variable = term.split(r"\*")
             if variable.bare in ("0", "1") and op == "~":
                 key = (lhs, "~1", "")
-                modifiers += [variable] * (variable.bare == "0")  # y ~ 0 is y ~ 0*1
+                if variable.bare == "0":  # y ~ 0 is y ~ 0*1
+                    modifiers.append(variable)
             else:
                 key = (lhs, op, variable_name(variable, _RESERVED, ":"))
             # Naming a term twice (NA*x + a*x) is how lavaan gives it two modifiers.
@@ -105,7 +106,7 @@ def _terms(formula: Text) -> Iterator[tuple[str, str, Text]]:
             yield variable_name(lhs, _RESERVED, ":"), op, term
 
 
-def _modify(row: Parameter, modifier: Text, group: Group) -> Parameter:
+def _modify(row: Parameter, modifier: Text, group: GroupSelector) -> Parameter:
     call = re.fullmatch(r"([\w.]*)\s*\((.*)\)", modifier.bare)
     function, argument = (
         (call[1], modifier.part(call.start(2), call.end(2))) if call else ("", modifier)
@@ -146,9 +147,9 @@ def _defaults(rows: Sequence[Parameter], latent: Sequence[str]) -> Iterator[Para
     covarying = {name for row in rows if row.op in ("~~", "~1") for name in (row.lhs, row.rhs)}
 
     for factor in latent:  # a lone indicator is its factor, measured without error
-        own = [row.rhs for row in loadings if row.lhs == factor]
-        if len(own) == 1 and own[0] not in latent and sum(r.rhs == own[0] for r in loadings) == 1:
-            yield Parameter(own[0], "~~", own[0], fixed=0.0)
+        item, *others = (row.rhs for row in loadings if row.lhs == factor)
+        if not others and item not in latent and sum(r.rhs == item for r in loadings) == 1:
+            yield Parameter(item, "~~", item, fixed=0.0)
 
     roots = [name for name in latent if name not in indicators and name not in outcomes]
     ends = [name for name in outcomes if name not in predictors and name not in indicators]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from sem_core.errors import InputError
 
+MAX_CHARACTERS = 1_000_000
 _QUOTES = {'"': '"', "'": "'", "`": "`", "\u201c": "\u201d", "\u2018": "\u2019"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _HIDDEN = "\0"
@@ -60,9 +61,9 @@ class Text:
             name = self.raw[1:-1].strip()
         elif _HIDDEN in self.bare:
             raise self.error(f"cannot read the name {self.raw}", "Put the whole name in quotes.")
-        elif found := next((char for char in self.bare if char in reserved), None):
+        elif sign := next((char for char in self.bare if char in reserved), None):
             fix = "If it is part of a name, put the name in quotes."
-            raise self.error(f"unexpected '{found}' in '{self.raw}'", fix)
+            raise self.error(f"unexpected '{sign}' in '{self.raw}'", fix)
         else:
             name = self.raw
         if not name:
@@ -72,6 +73,8 @@ class Text:
 
 def statements(source: str, origin: str) -> list[Text]:
     """Cut a model into its statements, at line ends and semicolons, without comments."""
+    if len(source) > MAX_CHARACTERS:
+        raise InputError(f"a model may hold at most {MAX_CHARACTERS:,} characters", origin)
     source = unicodedata.normalize("NFC", source).lstrip("\ufeff")
     if _HIDDEN in source:
         raise InputError("the model is not plain text", origin, "Save it as a text file.")

@@ -75,18 +75,18 @@ def _equate(model: Model, statement: Text) -> Model:
             "lavaan's general constraints (== with arithmetic) are not supported",
             "Write 'a == b' for two labels, or 'a == 0.5'.",
         )
-    found = []
+    equated = []
     for name in (side.name(_RESERVED) for side in names):
         if name not in labels:
             cause = f"== can constrain only labels of parameters, and '{name}' is not one"
             raise statement.error(cause, suggest(name, labels))
-        found.append(labels[name])
+        equated.append(labels[name])
     rows, value = list(model.parameters), sides[1].number()
     for index, row in enumerate(rows):
-        if row.label != found[-1]:
+        if row.label != equated[-1]:
             continue
         if value is None:
-            rows[index] = replace(row, label=found[0], alias=row.written_label)
+            rows[index] = replace(row, label=equated[0], alias=row.written_label)
         elif row.fixed not in (None, value):
             raise statement.error(f"'{row.name}' is fixed at two different values")
         else:

@@ -40,11 +40,8 @@ def build(tables: Sequence[Model], structure: Structure) -> Model:
     tables = [_complete(table, structure) for table in tables]
     if not structure.groups:
         return tables[0]
-    check_size(
-        len(tables) * len(tables[0].variables),
-        sum(len(table.parameters) for table in tables),
-        f"{tables[0].origin} in {len(tables)} groups",
-    )
+    size = sum(len(table.variables) for table in tables), sum(len(t.parameters) for t in tables)
+    check_size(*size, f"{tables[0].origin} in {len(tables)} groups")
     shared = _shared_labels(tables[0], structure)
     # Equal intercepts tie the groups to one origin, so later groups' latent means can be told.
     free_means = "intercepts" in structure.equal and "means" not in structure.equal

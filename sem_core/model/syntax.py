@@ -6,13 +6,12 @@ from sem_core.errors import InputError
 from sem_core.model.arrows import ARROW, LATENT, parse_arrows
 from sem_core.model.declarations import refuse_declarations
 from sem_core.model.inputs import with_input_covariances
-from sem_core.model.lavaan import Group, parse_lavaan
+from sem_core.model.lavaan import GroupSelector, parse_lavaan
 from sem_core.model.lexing import Text, statements
 from sem_core.model.statements import apply_statements, split_statements
 from sem_core.model.structure import Structure, build
-from sem_core.model.table import Model, Parameter
+from sem_core.model.table import Model
 
-MAX_CHARACTERS = 1_000_000
 _AS_WRITTEN = Structure()
 
 
@@ -21,24 +20,17 @@ def parse_model(source: str, origin: str = "model", structure: Structure = _AS_W
     """Parse a model; ``origin`` is what error messages call it."""
     lines, about_labels = _lines(source, origin)
     count = len(structure.groups) or 1
-    tables = [_table(lines, origin, Group(index, count)) for index in range(count)]
+    tables = [_table(lines, origin, GroupSelector(index, count)) for index in range(count)]
     return apply_statements(build(tables, structure), about_labels)
 
 
 @lru_cache(maxsize=64)
 def outline(source: str, origin: str = "model") -> Model:
     """The first group's table, which names the variables before the groups are known."""
-    return _table(_lines(source, origin)[0], origin, Group(0, None))
-
-
-def written_parameters(source: str, origin: str) -> list[Parameter]:
-    """The parameters that the text names, without those that defaults add."""
-    return [row for row in outline(source, origin).parameters if row.line]
+    return _table(_lines(source, origin)[0], origin, GroupSelector(0, None))
 
 
 def _lines(source: str, origin: str) -> tuple[list[Text], list[Text]]:
-    if len(source) > MAX_CHARACTERS:
-        raise InputError(f"a model may hold at most {MAX_CHARACTERS:,} characters", origin)
     refuse_declarations(written := statements(source, origin))
     lines, about_labels = split_statements(written)
     if not lines:
@@ -46,7 +38,7 @@ def _lines(source: str, origin: str) -> tuple[list[Text], list[Text]]:
     return lines, about_labels
 
 
-def _table(lines: list[Text], origin: str, group: Group) -> Model:
+def _table(lines: list[Text], origin: str, group: GroupSelector) -> Model:
     code = [line.split("!")[0] for line in lines]  # lavaan also starts comments with !
     arrows = [line for line in code if ARROW.search(line.bare) or LATENT.match(line.bare)]
     formulas = [line for line in code if "~" in line.bare]

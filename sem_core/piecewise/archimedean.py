@@ -1,4 +1,4 @@
-"""The Clayton, Gumbel and Frank copulas, which join two variables.
+"""The Clayton, Gumbel and Frank copulas, which join two variables (Nelsen 2006).
 
 They take log u and log v, so that the tails keep their digits. A discrete margin needs the
 conditional distribution, which statsmodels' copulas lack; the tests compare the rest with those.

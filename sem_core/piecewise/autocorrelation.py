@@ -1,7 +1,7 @@
-"""What autocorrelated rows are worth to each estimate.
+"""The effective sample size of each estimate, when the rows are autocorrelated.
 
 The score of a path, an edge or a claim is a sum of products of two series, so its variance grows
-by Bartlett's factor for that pair.
+by Bartlett's (1935) factor for that pair.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from sem_core.piecewise.quantities import Quantity
 from sem_core.piecewise.sample import Sample
 
 
-def leftover(series: Floats, others: Floats) -> Floats:
+def residualise(series: Floats, others: Floats) -> Floats:
     """What a constant and the rows of ``others`` leave unexplained."""
     basis, series = (others - others.mean(axis=1, keepdims=True)).T, series - series.mean()
     basis = basis[:, basis.std(axis=0) > 1e-9 * np.abs(others).max(axis=1)]
@@ -23,21 +23,23 @@ def leftover(series: Floats, others: Floats) -> Floats:
     return series - basis @ np.linalg.lstsq(basis, series)[0]
 
 
-def row_worths(joint: Joint, theta: Floats, found: Sequence[Quantity], sample: Sample) -> Floats:
-    """For each quantity, the share of an independent observation that one row is worth."""
-    worths = np.full(len(found), sample.worth)
-    if not sample.effective or not np.isfinite(pulls := joint.rows(theta)[1]).all():
-        return worths
-    for k, quantity in enumerate(found):
+def effective_n_ratios(
+    joint: Joint, theta: Floats, quantities: Sequence[Quantity], sample: Sample
+) -> Floats:
+    """For each quantity, its effective sample size over the number of rows."""
+    ratios = np.full(len(quantities), sample.n_ratio)
+    if not sample.effective or not np.isfinite(scores := joint.rows(theta)[1]).all():
+        return ratios
+    for k, quantity in enumerate(quantities):
         j = joint.names.index(quantity.lhs)
         parents = joint.margins[j].variable.parents
         if quantity.op == "~":
             rest = sample.columns(tuple(name for name in parents if name != quantity.rhs))
-            pair = pulls[j], leftover(sample.values[quantity.rhs], rest)
+            pair = scores[j], residualise(sample.values[quantity.rhs], rest)
         elif quantity.op == "~~" and quantity.lhs != quantity.rhs:
             i = joint.names.index(quantity.rhs)
-            pair = pulls[j], leftover(pulls[i], pulls[j][None])
+            pair = scores[j], residualise(scores[i], scores[j][None])
         else:
             continue
-        worths[k] = effective_df(sample.effective(*pair), len(parents)) / len(sample)
-    return worths
+        ratios[k] = effective_df(sample.effective(*pair), len(parents)) / len(sample)
+    return ratios

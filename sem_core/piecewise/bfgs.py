@@ -1,7 +1,8 @@
-"""Climb a likelihood by quasi-Newton steps.
+"""Maximise a likelihood by BFGS (Nocedal and Wright 2006, chapter 6).
 
 SciPy's line searches give up at impossible parameters, which a mean function or a correlation
-matrix meets all the time. This one steps back, and takes its first metric from the rows' scores.
+matrix meets all the time. This one steps back, and takes its first inverse Hessian from the
+outer product of the rows' scores.
 """
 
 from collections.abc import Callable
@@ -37,7 +38,7 @@ class Likelihood:
 
 
 @dataclass(frozen=True)
-class Peak:
+class Optimum:
     theta: Floats
     value: float
     converged: bool
@@ -46,9 +47,9 @@ class Peak:
 
 def likelihood_of(joint: Joint, laplace: bool = False) -> Likelihood:
     if joint.nested:
-        from sem_core.piecewise.random_intercepts import Nested  # sparse graphs are slow to import
+        from sem_core.piecewise.random_intercepts import MarginalLikelihood  # slow to import
 
-        return Likelihood(Nested(joint, laplace), 1e-7)
+        return Likelihood(MarginalLikelihood(joint, laplace), 1e-7)
 
     def evaluate(theta: Floats) -> tuple[float, Floats]:
         value, _, scores = joint.rows(theta)
@@ -57,41 +58,41 @@ def likelihood_of(joint: Joint, laplace: bool = False) -> Likelihood:
     return Likelihood(evaluate, 1e-10)
 
 
-def climb(likelihood: Likelihood, theta: Floats, tolerance: float = 0.0) -> Peak:
+def maximise(likelihood: Likelihood, theta: Floats, tolerance: float = 0.0) -> Optimum:
     """BFGS, until the gain that a Newton step promises is below the tolerance."""
     tolerance = max(tolerance, likelihood.precision)
     value, scores = likelihood.evaluate(theta)
     if not np.isfinite(value + scores.sum()):
-        return Peak(theta, -np.inf, False, scores)
-    gradient, metric, fresh = scores.sum(axis=1), score_metric(scores), True
+        return Optimum(theta, -np.inf, False, scores)
+    gradient, inverse_hessian, fresh = scores.sum(axis=1), opg_covariance(scores), True
     for _ in range(_MOST_STEPS):
-        step = metric @ gradient
-        promise = float(step @ gradient)
-        if 0 <= promise < tolerance:
-            return Peak(theta, value, True, scores)
+        step = inverse_hessian @ gradient
+        gain = float(step @ gradient)
+        if 0 <= gain < tolerance:
+            return Optimum(theta, value, True, scores)
         step *= min(1.0, (1 + np.abs(theta).max()) / np.abs(step).max())
-        found = _search(likelihood, theta, value, step, step @ gradient) if promise > 0 else None
-        if found is None:
-            if fresh or 0 < promise < _CLOSE / 100:
-                return Peak(theta, value, 0 < promise < _CLOSE, scores)
-            metric, fresh = score_metric(scores), True
+        accepted = _line_search(likelihood, theta, value, step, gradient) if gain > 0 else None
+        if accepted is None:
+            if fresh or 0 < gain < _CLOSE / 100:
+                return Optimum(theta, value, 0 < gain < _CLOSE, scores)
+            inverse_hessian, fresh = opg_covariance(scores), True
             continue
-        step, value, scores = found
+        step, value, scores = accepted
         change = gradient - scores.sum(axis=1)
         theta, gradient, fresh = theta + step, gradient - change, False
-        if (bend := step @ change) > 0:
-            turn = np.eye(len(theta)) - np.outer(step, change) / bend
-            metric = turn @ metric @ turn.T + np.outer(step, step) / bend
+        if (curvature := step @ change) > 0:
+            update = np.eye(len(theta)) - np.outer(step, change) / curvature
+            inverse_hessian = update @ inverse_hessian @ update.T + np.outer(step, step) / curvature
         else:
-            metric = 2 * metric  # the slope grew, so the steps are too timid
-    return Peak(theta, value, False, scores)
+            inverse_hessian = 2 * inverse_hessian  # the slope grew, so the steps are too timid
+    return Optimum(theta, value, False, scores)
 
 
-def _search(
-    likelihood: Likelihood, theta: Floats, value: float, step: Floats, slope: float
+def _line_search(
+    likelihood: Likelihood, theta: Floats, value: float, step: Floats, gradient: Floats
 ) -> tuple[Floats, float, Floats] | None:
-    """Shorten a step until it gains."""
-    length = 1.0
+    """Backtrack until the step meets Armijo's condition."""
+    length, slope = 1.0, float(step @ gradient)
     while length * slope > likelihood.precision / 100 and length > 1e-12:
         reached, scores = likelihood.evaluate(theta + length * step)
         if not np.isfinite(reached + scores.sum()):
@@ -103,8 +104,8 @@ def _search(
     return None
 
 
-def score_metric(scores: Floats) -> Floats:
-    """A first guess at the parameters' covariance. Scores vanish at a limit, hence the floor."""
+def opg_covariance(scores: Floats) -> Floats:
+    """The inverse outer product of the scores, with a ridge because they vanish at a limit."""
     product = scores @ scores.T
     return inverse(product + np.diag(1e-9 * product.diagonal() + 1e-4 * scores.shape[1]))
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from sem_core.arrays import Floats
 from sem_core.piecewise.archimedean import PAIRS
-from sem_core.piecewise.gaussian import Terms, gaussian_terms
+from sem_core.piecewise.gaussian import CopulaTerms, gaussian_terms
 
 _STEP = 1e-5
 
 
 @dataclass(frozen=True)
-class Edge:
+class CopulaEdge:
     """A two-headed arrow, which has one parameter. Its ends are positions among the margins."""
 
     first: int
@@ -21,7 +21,7 @@ class Edge:
     kind: str = "gaussian"
 
 
-def copula_terms(scores: Sequence[Floats], edges: Sequence[Edge], raw: Floats) -> Terms:
+def copula_terms(scores: Sequence[Floats], edges: Sequence[CopulaEdge], raw: Floats) -> CopulaTerms:
     """The likelihood of normal scores, laid out as for ``gaussian_terms``.
 
     Both kinds of edge meet only in the saturated model. There each Clayton, Gumbel or Frank
@@ -36,41 +36,38 @@ def copula_terms(scores: Sequence[Floats], edges: Sequence[Edge], raw: Floats) -
     for k, edge in enumerate(edges):
         if pair := PAIRS.get(edge.kind):
             at = scores[edge.first], scores[edge.second], raw[k]
-            own, by_scores[edge.first], by_scores[edge.second], by_raw[k] = _with_slopes(
+            pair_logl, by_scores[edge.first], by_scores[edge.second], by_raw[k] = _with_derivatives(
                 pair.log_likelihood, *at
             )
-            value += own
+            value += pair_logl
             if gaussian:
-                scores[edge.second], *slopes = _with_slopes(pair.innovation, *at)
-                bridges.append((k, edge, slopes))
+                scores[edge.second], *derivatives = _with_derivatives(pair.innovation, *at)
+                bridges.append((k, edge, derivatives))
     if gaussian:
         ends = np.array([(edges[k].first, edges[k].second) for k in gaussian])
-        joined, pulls, by_raw[gaussian] = gaussian_terms(scores, ends, raw[gaussian])
-        for k, edge, (by_first, by_second, by_own) in bridges:
-            pull = pulls[edge.second]
-            pulls[edge.first] = pulls[edge.first] + pull * by_first
-            pulls[edge.second] = pull * by_second
-            by_raw[k] += (pull * by_own)[0]
+        joined, by_gaussian, by_raw[gaussian] = gaussian_terms(scores, ends, raw[gaussian])
+        for k, edge, (by_first, by_second, by_parameter) in bridges:
+            by_innovation = by_gaussian[edge.second]
+            by_gaussian[edge.first] = by_gaussian[edge.first] + by_innovation * by_first
+            by_gaussian[edge.second] = by_innovation * by_second
+            by_raw[k] += (by_innovation * by_parameter)[0]
         value += joined
-        by_scores = [own + pull for own, pull in zip(by_scores, pulls, strict=True)]
+        by_scores = list(map(np.add, by_scores, by_gaussian))
     return value, by_scores, by_raw
 
 
-def _with_slopes(
+def _with_derivatives(
     function: Callable[[Floats, Floats, float], Floats], first: Floats, second: Floats, raw: float
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """A function of each row, and its central differences by each argument."""
 
-    def slope(a: Floats | float, b: Floats | float, c: float) -> Floats:
-        more, less = (
-            function(first + a, second + b, raw + c),
-            function(first - a, second - b, raw - c),
-        )
-        return (more - less) / (2 * _STEP)
+    def difference(a: Floats | float, b: Floats | float, c: float) -> Floats:
+        more = function(first + a, second + b, raw + c)
+        return (more - function(first - a, second - b, raw - c)) / (2 * _STEP)
 
     return (
         function(first, second, raw),
-        np.vstack([slope(step[:, None], 0, 0) for step in _STEP * np.eye(len(first))]),
-        np.vstack([slope(0, step[:, None], 0) for step in _STEP * np.eye(len(second))]),
-        slope(0, 0, _STEP),
+        np.vstack([difference(step[:, None], 0, 0) for step in _STEP * np.eye(len(first))]),
+        np.vstack([difference(0, step[:, None], 0) for step in _STEP * np.eye(len(second))]),
+        difference(0, 0, _STEP),
     )

@@ -13,9 +13,9 @@ def curve(form: Form, coefficients: Floats, parents: Floats) -> tuple[Floats, Fl
     assert form.expression
     names = form.coefficients
     values = dict(zip((*form.parents, *names), (*parents, *coefficients), strict=True))
-    mean, slopes = form.expression.differentiate(values, names)
+    mean, jacobian = form.expression.differentiate(values, names)
     each = np.ones(parents.shape[1])
-    return mean * each, np.array([slopes[name] for name in names]) * each
+    return mean * each, np.array([jacobian[name] for name in names]) * each
 
 
 def to_written(form: Form, coefficients: Floats) -> Floats:
@@ -42,23 +42,23 @@ def curve_start(form: Form, parents: Floats, y: Floats, low: float, high: float)
     few, target = parents[:, rows], y[rows]
 
     def misfit(guesses: Floats, x: Floats = few, y: Floats = target) -> tuple[Floats, ...]:
-        mean, slopes = curve(form, guesses.T[:, :, None], x)
-        fine = ((mean > low) & (mean < high) & np.isfinite(slopes).all(axis=0)).all(axis=1)
+        mean, jacobian = curve(form, guesses.T[:, :, None], x)
+        fine = ((mean > low) & (mean < high) & np.isfinite(jacobian).all(axis=0)).all(axis=1)
         loss = np.where(fine, ((y - mean) ** 2).sum(axis=1), np.inf)
-        return loss, y - mean, slopes.transpose(1, 0, 2)
+        return loss, y - mean, jacobian.transpose(1, 0, 2)
 
     guesses = _guesses(form, parents, y)
     guesses = guesses[np.argsort(misfit(guesses)[0], kind="stable")[:_KEPT]]
     damping = np.full(len(guesses), 1e-2)
-    loss, residual, slopes = misfit(guesses)
+    loss, residual, jacobian = misfit(guesses)
     for _ in range(_STEPS):
-        normal = slopes @ slopes.mT
+        normal = jacobian @ jacobian.mT
         normal += (damping[:, None, None] * normal + 1e-300) * np.eye(guesses.shape[1])
-        trial = guesses + solve(normal, (slopes @ residual[:, :, None])[:, :, 0])
-        found = misfit(trial)
-        better = found[0] < loss
-        settled = abs(found[0] - loss) < 1e-5 * loss
-        for now, new in zip((guesses, loss, residual, slopes), (trial, *found), strict=True):
+        trial = guesses + solve(normal, (jacobian @ residual[:, :, None])[:, :, 0])
+        attempt = misfit(trial)
+        better = attempt[0] < loss
+        settled = abs(attempt[0] - loss) < 1e-5 * loss
+        for now, new in zip((guesses, loss, residual, jacobian), (trial, *attempt), strict=True):
             now[better] = new[better]
         damping *= np.where(better, 0.2, 8.0)
         if settled.sum() >= 3 and settled[loss.argmin()]:

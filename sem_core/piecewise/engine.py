@@ -11,7 +11,7 @@ from sem_core.estimate.fit_indices import rmsea
 from sem_core.estimate.fit_result import Evidence, Finding
 from sem_core.model.table import Model, Parameter
 from sem_core.piecewise.district import DistrictFit
-from sem_core.piecewise.fit_result import Claim, District, Estimate, Options, PiecewiseFit
+from sem_core.piecewise.fit_result import Claim, District, PiecewiseFit, PiecewiseOptions, Quantity
 from sem_core.piecewise.m_separation import basis_set, check_claims, fisher_c
 from sem_core.piecewise.sample import Sample, check_sample, constant_within
 from sem_core.piecewise.saturated import likelihood_ratio
@@ -19,7 +19,7 @@ from sem_core.piecewise.specification import Specification
 
 
 def fit_sample(
-    specification: Specification, sample: Sample, options: Options, seed: int
+    specification: Specification, sample: Sample, options: PiecewiseOptions, seed: int
 ) -> PiecewiseFit:
     """Raises ``InputError`` if the data cannot be described by the model."""
     check_sample(specification, sample)
@@ -31,23 +31,24 @@ def fit_sample(
         findings = [finding for district in districts for finding in district.findings]
         ratio, claims = np.nan, []
         if any(fit.best.failure for fit in fits):
-            claims = [Claim(c.response, c.other, c.given, np.nan, np.nan, np.nan) for c in basis]
+            claims = basis
         elif missing:
-            alone = {one.joint.names[0]: one for fit in fits for one in fit.alone}
+            alone = {margin.joint.names[0]: margin for fit in fits for margin in fit.alone}
             claims = check_claims(basis, alone, sample)
             ratio, why = likelihood_ratio(fits, missing)
             findings += _about_tests(claims, missing, why)
-        indices = _indices(districts, ratio * sample.worth, len(missing), sample) | fisher_c(claims)
+        indices = _indices(districts, ratio * sample.n_ratio, len(missing), sample)
+        indices |= fisher_c(claims)
     findings += _about_model(specification, sample, options)
     table = _table(model, districts)
-    evidence = _evidence(fits, table[: len(model.parameters)], indices["chisq"], sample.worth)
+    evidence = _evidence(fits, table[: len(model.parameters)], indices["chisq"], sample.n_ratio)
     return PiecewiseFit(model, districts, tuple(claims), indices, evidence, tuple(findings), table)
 
 
 def _indices(
     districts: Sequence[District], chisq: float, df: int, sample: Sample
 ) -> dict[str, float]:
-    n = len(sample) * sample.worth
+    n = len(sample) * sample.n_ratio
     logl, npar = sum(d.logl for d in districts), sum(d.npar for d in districts)
     return {
         "npar": npar,
@@ -79,7 +80,7 @@ def _about_tests(
 
 
 def _about_model(
-    specification: Specification, sample: Sample, options: Options
+    specification: Specification, sample: Sample, options: PiecewiseOptions
 ) -> Iterator[Finding]:
     if not specification.graph.missing_edges():
         yield Finding("The model has no degrees of freedom, so its fit is untestable.")
@@ -105,10 +106,10 @@ def _about_model(
                 break
 
 
-def _table(model: Model, districts: Sequence[District]) -> tuple[Estimate, ...]:
+def _table(model: Model, districts: Sequence[District]) -> tuple[Quantity, ...]:
     every = [row for district in districts for row in district.estimates]
     rows = {Parameter(r.lhs, r.op, r.rhs).cell: r for r in every if r.op in ("~", "~~")}
-    absent = Estimate("", "", "", "no edge", 0.0, np.nan, 0.0, np.nan, 0.0)
+    absent = Quantity("", "", "", "no edge", estimate=0.0, standardized=0.0)
     drawn = [
         replace(rows.get(row.cell, absent), lhs=row.lhs, op=row.op, rhs=row.rhs)
         for row in model.parameters
@@ -117,17 +118,18 @@ def _table(model: Model, districts: Sequence[District]) -> tuple[Estimate, ...]:
 
 
 def _evidence(
-    fits: Sequence[DistrictFit], table: Sequence[Estimate], chisq: float, worth: float
+    fits: Sequence[DistrictFit], table: Sequence[Quantity], chisq: float, n_ratio: float
 ) -> Evidence:
-    """Of the districts that were searched, the one that was hardest to replicate speaks for all."""
+    """The evidence of the district whose maximum the fewest starts reached."""
     searches = [search for fit in fits for search in fit.searches]
-    weakest = min(searches, key=lambda search: len(search.equals) if search.ends else np.inf)
-    ends = weakest.ends or (weakest.peak,)
-    lost = np.array([weakest.peak.value - end.value if end.converged else np.nan for end in ends])
+    weakest = min(searches, key=lambda search: len(search.replications) if search.ends else np.inf)
+    ends = weakest.ends or (weakest.optimum,)
+    highest = weakest.optimum.value
+    lost = np.array([highest - end.value if end.converged else np.nan for end in ends])
     return Evidence(
-        start_chisq=np.nan_to_num(chisq) + 2 * worth * lost,
-        replications=len(weakest.equals) if weakest.ends else int(weakest.peak.converged),
-        gradient=float(np.max([np.abs(one.peak.scores.sum(axis=1)).max() for one in searches])),
+        start_chisq=np.nan_to_num(chisq) + 2 * n_ratio * lost,
+        replications=len(weakest.replications) if weakest.ends else int(weakest.optimum.converged),
+        gradient=float(np.max([np.abs(s.optimum.scores.sum(axis=1)).max() for s in searches])),
         condition=float(np.max([search.condition for search in searches])),
         spectral_radius=0.0,
         spread=np.array([row.spread for row in table]),

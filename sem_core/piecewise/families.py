@@ -18,7 +18,7 @@ FARTHEST = 37.0
 _NEAR_LIMIT = 1e-8
 
 
-class Family:
+class Distribution:
     """``y`` is the observed values; ``trials`` matters to the binomial alone."""
 
     name: str
@@ -51,19 +51,19 @@ class Family:
         """Of ``y / trials``."""
         raise NotImplementedError
 
-    def slope(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
+    def mean_score(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
         """The log-density's derivative by the mean; this form holds in exponential families."""
         return (y / trials - mean) / self.variance(mean, shape, trials)
 
-    def drift(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats | float:
-        """How fast P(Y ≤ y) falls as the mean rises, over the density."""
+    def cdf_ratio(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats | float:
+        """Minus the derivative of P(Y ≤ y) by the mean, divided by the density."""
         return 1.0
 
     def tail(self, y: Floats, mean: Floats, shape: Shape, trials: Floats, upper: bool) -> Floats:
         """P(Y ≤ y), or P(Y > y)."""
         raise NotImplementedError
 
-    def score(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
+    def normal_score(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
         """The normal quantile of P(Y ≤ y), accurate in both tails."""
         z = special.ndtri(np.where(y < 0, 0.0, self.tail(y, mean, shape, trials, False)))
         if (far := z > 3).any():
@@ -71,7 +71,7 @@ class Family:
         return z.clip(-FARTHEST, FARTHEST)
 
 
-class Normal(Family):
+class Normal(Distribution):
     name, support, low = "normal", "any number", -np.inf
     links, concave, shapes = ("identity", "log", "inverse"), ("identity",), ("sd",)
 
@@ -84,11 +84,11 @@ class Normal(Family):
     def variance(self, mean: Floats, shape: Shape, trials: Floats) -> Floats:
         return np.full(len(mean), shape[0] ** 2)
 
-    def score(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
+    def normal_score(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
         return (y - mean) / shape[0]
 
 
-class Student(Family):
+class Student(Distribution):
     name, support, low, limit = "student_t", "any number", -np.inf, "normal"
     links, shapes = ("identity", "log", "inverse"), ("scale", "df")
 
@@ -107,16 +107,16 @@ class Student(Family):
         scale, df = shape
         return np.full(len(mean), scale**2 * df / (df - 2) if df > 2 else np.nan)
 
-    def slope(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
+    def mean_score(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
         scale, df = shape
         return (df + 1) * (y - mean) / (df * scale**2 + (y - mean) ** 2)
 
-    def score(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
+    def normal_score(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
         t = (y - mean) / shape[0]
         return -np.sign(t) * special.ndtri(special.stdtr(shape[1], -np.abs(t))).clip(-FARTHEST)
 
 
-class Lognormal(Family):
+class Lognormal(Distribution):
     name, support = "lognormal", "numbers above 0"
     links, concave, shapes = ("log", "identity"), ("log",), ("sdlog",)
 
@@ -124,22 +124,23 @@ class Lognormal(Family):
         return [np.log(np.std(np.log(y / mean)))]
 
     def log_density(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
-        return -0.5 * self.score(y, mean, shape, trials) ** 2 - np.log(y * shape[0]) - LOG_ROOT_2PI
+        z = self.normal_score(y, mean, shape, trials)
+        return -0.5 * z**2 - np.log(y * shape[0]) - LOG_ROOT_2PI
 
     def variance(self, mean: Floats, shape: Shape, trials: Floats) -> Floats:
         return mean**2 * np.expm1(shape[0] ** 2)
 
-    def slope(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
-        return self.score(y, mean, shape, trials) / (shape[0] * mean)
+    def mean_score(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
+        return self.normal_score(y, mean, shape, trials) / (shape[0] * mean)
 
-    def drift(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
+    def cdf_ratio(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
         return y / mean
 
-    def score(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
+    def normal_score(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
         return np.log(y / mean) / shape[0] + shape[0] / 2
 
 
-class Gamma(Family):
+class Gamma(Distribution):
     name, support = "gamma", "numbers above 0"
     links, concave, shapes = ("log", "identity", "inverse"), ("log", "inverse"), ("shape",)
 
@@ -153,14 +154,14 @@ class Gamma(Family):
     def variance(self, mean: Floats, shape: Shape, trials: Floats) -> Floats:
         return mean**2 / shape[0]
 
-    def drift(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
+    def cdf_ratio(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
         return y / mean
 
     def tail(self, y: Floats, mean: Floats, shape: Shape, trials: Floats, upper: bool) -> Floats:
         return (special.gammaincc if upper else special.gammainc)(shape[0], shape[0] * y / mean)
 
 
-class Beta(Family):
+class Beta(Distribution):
     name, support, high = "beta", "numbers between 0 and 1, and neither of those", 1.0
     links, shapes = ("logit", "probit", "cloglog"), ("precision",)
 
@@ -174,13 +175,13 @@ class Beta(Family):
     def variance(self, mean: Floats, shape: Shape, trials: Floats) -> Floats:
         return mean * (1 - mean) / (1 + shape[0])
 
-    def slope(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
+    def mean_score(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
         a, b = mean * shape[0], (1 - mean) * shape[0]
         return shape[0] * (special.logit(y) - special.digamma(a) + special.digamma(b))
 
-    def drift(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
+    def cdf_ratio(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
         step = 1e-4 * mean * (1 - mean) / np.sqrt(1 + shape[0])  # there is no closed form
-        less, more = (self.score(y, mean + way * step, shape, trials) for way in (-1, 1))
+        less, more = (self.normal_score(y, mean + way * step, shape, trials) for way in (-1, 1))
         log_normal = -((less + more) ** 2) / 8 - LOG_ROOT_2PI
         ratio = np.exp(log_normal - self.log_density(y, mean, shape, trials))
         return (less - more) / (2 * step) * ratio
@@ -190,7 +191,7 @@ class Beta(Family):
         return special.betainc(b, a, 1 - y) if upper else special.betainc(a, b, y)
 
 
-class _Count(Family):
+class _Count(Distribution):
     support, discrete = "whole numbers from 0", True
     links: tuple[str, ...] = ("log", "identity", "sqrt")
 
@@ -227,7 +228,7 @@ class NegativeBinomial(_Count):
     def variance(self, mean: Floats, shape: Shape, trials: Floats) -> Floats:
         return mean + mean**2 / shape[0]
 
-    def drift(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
+    def cdf_ratio(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
         return (shape[0] + y) / (shape[0] + mean)
 
     def tail(self, y: Floats, mean: Floats, shape: Shape, trials: Floats, upper: bool) -> Floats:
@@ -256,7 +257,7 @@ class Binomial(_Count):
     def variance(self, mean: Floats, shape: Shape, trials: Floats) -> Floats:
         return mean * (1 - mean) / trials
 
-    def drift(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
+    def cdf_ratio(self, y: Floats, mean: Floats, shape: Shape, trials: Floats) -> Floats:
         return (trials - y) / (1 - mean)
 
     def tail(self, y: Floats, mean: Floats, shape: Shape, trials: Floats, upper: bool) -> Floats:
@@ -276,7 +277,7 @@ def _log_rising(k: float, y: Floats) -> Floats:
     return (k + y - 0.5) * np.log1p(y / k) - y + _stirling(k + y) - _stirling(k)
 
 
-FAMILIES: dict[str, Family] = {
+FAMILIES: dict[str, Distribution] = {
     kind.name: kind()
     for kind in (Normal, Student, Lognormal, Gamma, Beta, Poisson, NegativeBinomial, Binomial)
 }

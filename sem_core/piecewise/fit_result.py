@@ -1,6 +1,7 @@
 """What the piecewise engine is asked for, and what it gives back."""
 
 from dataclasses import dataclass
+from math import nan
 from typing import Literal
 
 from sem_core.arrays import Floats
@@ -11,7 +12,7 @@ Method = Literal["ml", "ifm"]
 
 
 @dataclass(frozen=True)
-class Options:
+class PiecewiseOptions:
     """How to fit. ``ifm`` is inference from margins, with errors from ``bootstrap`` resamples."""
 
     method: Method = "ml"
@@ -20,7 +21,7 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Quantity:
     """One row of the table of parameters."""
 
     lhs: str
@@ -28,15 +29,17 @@ class Estimate:
     rhs: str
     meaning: str
     estimate: float
-    se: float
-    standardized: float
-    standardized_se: float
-    spread: float
+    standardized: float = nan
+    influence: tuple[Floats | float, Floats | float] = (0.0, 0.0)
+    """What each row adds to the two values through the sample's moments alone."""
+    se: float = nan
+    standardized_se: float = nan
+    spread: float = 0.0
     """The range of the standardised value among equally good starts."""
 
 
 @dataclass(frozen=True)
-class Candidate:
+class TriedCandidate:
     """A margin or a copula that was tried."""
 
     variables: tuple[str, ...]
@@ -60,10 +63,10 @@ class District:
     """``ml``, ``ifm``, or ``given`` for lavaan's predictors, which the likelihood leaves out."""
     npar: int
     logl: float
-    estimates: tuple[Estimate, ...]
+    estimates: tuple[Quantity, ...]
     covariance: Floats
     """Of ``estimates``."""
-    candidates: tuple[Candidate, ...]
+    candidates: tuple[TriedCandidate, ...]
     findings: tuple[Finding, ...]
 
 
@@ -74,11 +77,11 @@ class Claim:
     response: str
     other: str
     given: tuple[str, ...]
-    n: float
+    n: float = nan
     """The effective number of observations behind the test."""
-    z: float
+    z: float = nan
     """The normal deviate of the p-value, signed as the association is."""
-    log_p: float
+    log_p: float = nan
 
 
 @dataclass(frozen=True)
@@ -89,9 +92,5 @@ class PiecewiseFit:
     indices: dict[str, float]
     evidence: Evidence
     findings: tuple[Finding, ...]
-    table: tuple[Estimate, ...]
+    table: tuple[Quantity, ...]
     """A row for each of the model's parameters, in order, and then the margins' other ones."""
-
-    @property
-    def reasons(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(found.reason for found in self.findings if found.reason))

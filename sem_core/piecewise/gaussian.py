@@ -2,7 +2,7 @@
 
 A continuous value gives its normal score. A discrete value says only that the score lies between
 two bounds, so it contributes the probability of that box given the continuous scores. The box is
-integrated one variable after another (Genz's transformation) on fixed points, which makes the
+integrated one variable after another (Genz 1992) on fixed points, which makes the
 likelihood a smooth function that is the same in every run.
 """
 
@@ -15,12 +15,12 @@ from scipy import special
 from sem_core.arrays import Floats, Ints, inverse, normal_density
 from sem_core.piecewise.families import FARTHEST
 
-Terms = tuple[Floats, list[Floats], Floats]
+CopulaTerms = tuple[Floats, list[Floats], Floats]
 """Each row's log-likelihood, and its derivatives by the scores and by the copula's parameters."""
 _CELLS = 200_000
 
 
-def gaussian_terms(scores: Sequence[Floats], edges: Ints, correlations: Floats) -> Terms:
+def gaussian_terms(scores: Sequence[Floats], edges: Ints, correlations: Floats) -> CopulaTerms:
     """``scores`` holds one row for a continuous variable, and two bounds for a discrete one.
 
     ``edges`` is k x 2; every other pair is uncorrelated. Raises ``LinAlgError`` if the
@@ -88,14 +88,14 @@ def _box(bounds: Floats, root: Floats) -> tuple[Floats, Floats, Floats]:
     by_draws = np.zeros((k - 1, *share.shape))
     for j in reversed(range(k)):
         ends, mass = steps[j]
-        pull = np.array([-share / mass, share / mass])
+        by_ends = np.array([-share / mass, share / mass])
         if j < k - 1:
             carried = by_draws[j] / normal_density(draws[j])
-            pull[0] += (1 - points[j]) * carried
-            pull[1] += points[j] * carried
-        pull *= normal_density(ends) / root[j, j]
-        by_bounds[j], both = pull.sum(axis=2), pull[0] + pull[1]
-        by_root[j, j] = -(pull * ends).sum(axis=(0, 2))
+            by_ends[0] += (1 - points[j]) * carried
+            by_ends[1] += points[j] * carried
+        by_ends *= normal_density(ends) / root[j, j]
+        by_bounds[j], both = by_ends.sum(axis=2), by_ends[0] + by_ends[1]
+        by_root[j, j] = -(by_ends * ends).sum(axis=(0, 2))
         for m in range(j):
             by_root[j, m] = -(both * draws[m]).sum(axis=1)
             by_draws[m] -= root[j, m] * both

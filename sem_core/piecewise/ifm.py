@@ -1,4 +1,4 @@
-"""Inference from margins: fit each margin alone, then the copula with the margins held still."""
+"""Inference from margins (Joe and Xu 1996): fit each margin alone, then the copula given them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 
 from sem_core.arrays import Floats
 from sem_core.piecewise.archimedean import PAIRS
-from sem_core.piecewise.bfgs import Peak, climb, likelihood_of
+from sem_core.piecewise.bfgs import Optimum, likelihood_of, maximise
 from sem_core.piecewise.joint import Joint
 from sem_core.piecewise.margin import Margin
 
@@ -15,7 +15,7 @@ FEWEST_BLOCKS = 5
 """Fewer independent groups than this cannot be resampled to any purpose."""
 
 
-def fit_copula(joint: Joint, margins: Sequence[Floats]) -> Peak:
+def fit_copula(joint: Joint, margins: Sequence[Floats]) -> Optimum:
     """The second stage, given each margin's estimates."""
     theta = np.concatenate([*margins, _copula_start(joint, margins)])
     likelihood = likelihood_of(joint)
@@ -23,9 +23,9 @@ def fit_copula(joint: Joint, margins: Sequence[Floats]) -> Peak:
         if np.isfinite(likelihood.evaluate(theta)[0]):
             break
         theta[joint.copula] *= 0.6
-    peak = climb(likelihood.holding(theta, joint.copula), theta[joint.copula])
-    theta[joint.copula] = peak.theta
-    return replace(peak, theta=theta)
+    optimum = maximise(likelihood.holding(theta, joint.copula), theta[joint.copula])
+    theta[joint.copula] = optimum.theta
+    return replace(optimum, theta=theta)
 
 
 def _copula_start(joint: Joint, margins: Sequence[Floats]) -> list[float]:
@@ -41,9 +41,9 @@ def _copula_start(joint: Joint, margins: Sequence[Floats]) -> list[float]:
 def _intercepts(margin: Margin, theta: Floats) -> Floats | None:
     if not margin.groups:
         return None
-    from sem_core.piecewise.random_intercepts import Nested
+    from sem_core.piecewise.random_intercepts import MarginalLikelihood
 
-    return Nested(Joint([margin])).intercepts(theta)[0]
+    return MarginalLikelihood(Joint([margin])).intercepts(theta)[0]
 
 
 def resamples(
@@ -60,11 +60,11 @@ def resamples(
         picked = [members[k] for k in generator.integers(len(members), size=len(members))]
         rows, copy = np.concatenate(picked), np.arange(len(picked)).repeat([*map(len, picked)])
         again = Joint([margin.take(rows, copy) for margin in joint.margins], joint.edges)
-        peaks = [
-            climb(likelihood_of(Joint([margin])), margin.restart(theta[at]), 1e-6)
+        optima = [
+            maximise(likelihood_of(Joint([margin])), margin.restart(theta[at]), 1e-6)
             for margin, at in zip(again.margins, again.slots, strict=True)
         ]
-        if all(peak.converged for peak in peaks):
-            whole = fit_copula(again, [peak.theta for peak in peaks])
+        if all(optimum.converged for optimum in optima):
+            whole = fit_copula(again, [optimum.theta for optimum in optima])
             if whole.converged:
                 yield again, whole.theta

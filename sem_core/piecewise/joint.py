@@ -6,14 +6,14 @@ from itertools import pairwise
 import numpy as np
 
 from sem_core.arrays import Floats
-from sem_core.piecewise.copula import Edge, copula_terms
+from sem_core.piecewise.copula import CopulaEdge, copula_terms
 from sem_core.piecewise.margin import Margin
 
 
 class Joint:
     """Its parameters are those of each margin in turn, then one for each edge."""
 
-    def __init__(self, margins: Sequence[Margin], edges: Sequence[Edge] = ()) -> None:
+    def __init__(self, margins: Sequence[Margin], edges: Sequence[CopulaEdge] = ()) -> None:
         self.margins, self.edges = tuple(margins), tuple(edges)
         ends = np.cumsum([0, *(len(margin.start) for margin in margins)]).tolist()
         self.slots = [slice(*pair) for pair in pairwise(ends)]
@@ -38,7 +38,7 @@ class Joint:
         """
         value, by_predictor = np.zeros(self.n), np.zeros((len(self.margins), self.n))
         by_theta, joined = np.zeros((self.size, self.n)), bool(self.edges)
-        own = [
+        terms = [
             m.rows(
                 theta[at], offsets[j] if offsets is not None and m.groups else None, joined, full
             )
@@ -46,19 +46,19 @@ class Joint:
         ]
         if joined:
             try:
-                value, pulls, by_theta[self.copula] = copula_terms(
-                    [rows.scores for rows in own], self.edges, theta[self.copula]
+                value, by_z, by_theta[self.copula] = copula_terms(
+                    [rows.scores for rows in terms], self.edges, theta[self.copula]
                 )
             except np.linalg.LinAlgError:
                 return value + np.nan, by_predictor + np.nan, by_theta
-        for j, (margin, rows) in enumerate(zip(self.margins, own, strict=True)):
-            slopes = (rows.by_scores * pulls[j]).sum(axis=1) if joined else 0 * rows.by_density
+        for j, (margin, rows) in enumerate(zip(self.margins, terms, strict=True)):
+            by_margin = (rows.by_scores * by_z[j]).sum(axis=1) if joined else 0 * rows.by_density
             if not (joined and margin.family.discrete):  # or the copula has counted it
                 value += rows.density
-                slopes += rows.by_density
-            by_predictor[j] = slopes[0]
+                by_margin += rows.by_density
+            by_predictor[j] = by_margin[0]
             if full:
                 part = by_theta[self.slots[j]]
-                part[: margin.n_coefficients] = rows.jacobian * slopes[0]
-                part[margin.shape_slots] = slopes[1:]
+                part[: margin.n_coefficients] = rows.jacobian * by_margin[0]
+                part[margin.shape_slots] = by_margin[1:]
         return value, by_predictor, by_theta

@@ -17,7 +17,7 @@ class Link:
     predictor: _Map
     """From the mean to the predictor."""
     mean: _Map
-    slope: _Map
+    derivative: _Map
     """The derivative of the mean, at a predictor."""
 
 
@@ -38,12 +38,7 @@ LINKS = {
             lambda eta: _inside(special.expit(eta)),
             lambda eta: special.expit(eta) * special.expit(-eta),
         ),
-        Link(
-            "probit",
-            special.ndtri,
-            lambda eta: _inside(special.ndtr(eta)),
-            normal_density,
-        ),
+        Link("probit", special.ndtri, lambda eta: _inside(special.ndtr(eta)), normal_density),
         Link(
             "cloglog",
             lambda mean: np.log(-np.log1p(-mean)),

@@ -8,7 +8,7 @@ import numpy as np
 from sem_core.arrays import Floats, Ints
 from sem_core.errors import InputError
 from sem_core.piecewise.curve_starts import curve, curve_start
-from sem_core.piecewise.families import FAMILIES, FARTHEST, LOG_ROOT_2PI, Family, Shape
+from sem_core.piecewise.families import FAMILIES, FARTHEST, LOG_ROOT_2PI, Distribution, Shape
 from sem_core.piecewise.links import LINKS, Link
 from sem_core.piecewise.sample import Sample
 from sem_core.piecewise.specification import Choice, Variable
@@ -17,7 +17,7 @@ _STEP = 1e-5
 
 
 @dataclass(frozen=True)
-class Rows:
+class MarginTerms:
     """Each row's log-density and normal scores, with their derivatives.
 
     The first axis of a derivative is the predictor, then each shape parameter.
@@ -51,10 +51,12 @@ class Margin:
     scale: Floats
     """What one unit of each of the curve's parameters is, as the user wrote the curve."""
     start: Floats
-    _last: dict[tuple[bytes, bool], Rows] = field(default_factory=dict, init=False, repr=False)
+    _last: dict[tuple[bytes, bool], MarginTerms] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     @cached_property
-    def family(self) -> Family:
+    def family(self) -> Distribution:
         return FAMILIES[self.choice.family]
 
     @cached_property
@@ -89,18 +91,18 @@ class Margin:
         linear = theta[k : self.n_coefficients] @ jacobian
         if not k:
             return linear, jacobian
-        mean, slopes = curve(self.choice.form, theta[:k] * self.scale, self.parents)
+        mean, by_curve = curve(self.choice.form, theta[:k] * self.scale, self.parents)
         if self.link.name == "identity":
-            return mean + linear, np.vstack([slopes * self.scale[:, None], jacobian])
+            return mean + linear, np.vstack([by_curve * self.scale[:, None], jacobian])
         eta = self.link.predictor(mean)
-        slopes *= self.scale[:, None] / self.link.slope(eta)
-        return eta + linear, np.vstack([slopes, jacobian])
+        by_curve *= self.scale[:, None] / self.link.derivative(eta)
+        return eta + linear, np.vstack([by_curve, jacobian])
 
     def mean(self, theta: Floats) -> Floats:
         """Of each row, in a group whose random intercepts are zero."""
         return self.link.mean(self.predictor(theta)[0])
 
-    def rows(self, theta: Floats, offset: Floats | None, scored: bool, full: bool) -> Rows:
+    def rows(self, theta: Floats, offset: Floats | None, scored: bool, full: bool) -> MarginTerms:
         """Normal scores are found only if ``scored``, and shape derivatives only if ``full``."""
         key = (theta.tobytes(), scored)
         if offset is not None:
@@ -110,35 +112,35 @@ class Margin:
             self._last[key] = self._rows(theta, 0.0, scored, True)
         return self._last[key]
 
-    def _rows(self, theta: Floats, offset: Floats | float, scored: bool, full: bool) -> Rows:
+    def _rows(self, theta: Floats, offset: Floats | float, scored: bool, full: bool) -> MarginTerms:
         family, y, trials, raw = self.family, self.y, self.trials, theta[self.shape_slots]
         eta, jacobian = self.predictor(theta)
-        mean, rise = self.link.mean(eta + offset), self.link.slope(eta + offset)
+        mean, by_eta = self.link.mean(eta + offset), self.link.derivative(eta + offset)
         if family.low == 0:
             mean = np.where((mean > 0) & (mean < family.high), mean, np.nan)
         edges = ((y - 1, y) if family.discrete else (y,)) if scored else ()
 
         def at(shape: Shape) -> tuple[Floats, Floats]:
-            scores = np.array([family.score(edge, mean, shape, trials) for edge in edges])
+            scores = np.array([family.normal_score(edge, mean, shape, trials) for edge in edges])
             return family.log_density(y, mean, shape, trials), scores
 
         shape = family.shape(raw)
         density, scores = at(shape)
-        slope = family.slope(y, mean, shape, trials)
-        by_density, by_scores = [slope * rise], [scores]
+        score = family.mean_score(y, mean, shape, trials)
+        by_density, by_scores = [score * by_eta], [scores]
         if scored:
-            drift = family.drift(y, mean, shape, trials)
-            fall = np.array([drift + slope, drift + 0 * slope]) if family.discrete else drift
-            by_mean = -fall * np.exp(density + scores**2 / 2 + LOG_ROOT_2PI)
-            by_scores = [np.where(np.abs(scores) == FARTHEST, 0.0, by_mean * rise)]
-        for step in _STEP * np.eye(len(raw) * full):
+            ratio = family.cdf_ratio(y, mean, shape, trials)
+            ratios = np.array([ratio + score, ratio + 0 * score]) if family.discrete else ratio
+            by_mean = -ratios * np.exp(density + scores**2 / 2 + LOG_ROOT_2PI)
+            by_scores = [np.where(np.abs(scores) == FARTHEST, 0.0, by_mean * by_eta)]
+        for step in _STEP * np.eye(len(raw) if full else 0):
             more, less = at(family.shape(raw + step)), at(family.shape(raw - step))
             by_density.append((more[0] - less[0]) / (2 * _STEP))
             by_scores.append((more[1] - less[1]) / (2 * _STEP))
-        return Rows(density, np.array(by_density), scores, np.array(by_scores), jacobian)
+        return MarginTerms(density, np.array(by_density), scores, np.array(by_scores), jacobian)
 
     def restart(self, theta: Floats) -> Floats:
-        """Estimates as a start for a larger model. A search could never leave a limit."""
+        """Estimates as a start, moved off any limit, where the gradient would be zero."""
         theta, first = theta.copy(), len(theta) - len(self.groups) - bool(self.family.limit)
         theta[first:] = np.abs(theta[first:]).clip(0.02)
         return theta
@@ -174,26 +176,26 @@ def build_margin(variable: Variable, choice: Choice, sample: Sample) -> Margin:
     if choice.form.expression:
         choice = replace(choice, form=choice.form.centred(parents.mean(axis=1).tolist()))
         low = family.low if link.name == "identity" else 0.0
-        found = curve_start(choice.form, parents, y / trials, low, family.high)
-        if found is None:
+        initial = curve_start(choice.form, parents, y / trials, low, family.high)
+        if initial is None:
             cause = f"the mean '{choice.form.formula}' of '{variable.name}' is undefined, or "
             cause += f"outside the range of a {family.name} mean, for some row at every start tried"
             fix = "Check the parents' values, or give starting values like ', a = 2'."
             raise InputError(cause, fix=fix, code="outside_support")
-        mean, slopes = curve(choice.form, found, parents)
+        mean, jacobian = curve(choice.form, initial, parents)
         design = np.zeros((0, len(y)))
-        scale = np.std(y / trials - mean) / np.sqrt(np.mean(slopes**2, axis=1))
+        scale = np.std(y / trials - mean) / np.sqrt(np.mean(jacobian**2, axis=1))
         scale[~np.isfinite(scale)] = 1.0
     else:
         design = np.vstack([np.ones(len(y)), standardised(parents)])
-        found = _linear_start(design, inside, family, link)
-        mean = link.mean(found @ design)
-    unit = float(np.std(inside - mean) / np.abs(link.slope(link.predictor(mean))).mean())
+        initial = _linear_start(design, inside, family, link)
+        mean = link.mean(initial @ design)
+    unit = float(np.std(inside - mean) / np.abs(link.derivative(link.predictor(mean))).mean())
     if not np.std(y / trials - mean) > 1e-9 * np.std(y / trials):
         cause = f"'{variable.name}' is an exact function of its parents, with no error to model"
         raise InputError(cause, code="collinear_regions")
     groups = tuple(sample.groups[grouping] for grouping in variable.groupings)
-    coefficients = found / (scale if scale.size else unit)
+    coefficients = initial / (scale if scale.size else unit)
     start = np.array([*coefficients, *family.start(y, mean), *[0.5] * len(groups)])
     if len(start) >= len(y):
         cause = f"{len(y)} rows are too few for the {len(start)} parameters of '{variable.name}'"
@@ -201,11 +203,11 @@ def build_margin(variable: Variable, choice: Choice, sample: Sample) -> Margin:
     return Margin(variable, choice, y, trials, parents, design, groups, unit, scale, start)
 
 
-def _linear_start(design: Floats, y: Floats, family: Family, link: Link) -> Floats:
+def _linear_start(design: Floats, y: Floats, family: Distribution, link: Link) -> Floats:
     """Least squares on the link's scale, or else a constant, whichever gives possible means."""
     if np.isfinite(linked := link.predictor(y)).all():
-        found = np.linalg.lstsq(design.T, linked)[0].astype(float)
-        mean = link.mean(found @ design)
+        coefficients = np.linalg.lstsq(design.T, linked)[0].astype(float)
+        mean = link.mean(coefficients @ design)
         if ((mean > family.low) & (mean < family.high)).all():
-            return found
+            return coefficients
     return link.predictor(np.abs(y).mean()) * np.eye(len(design))[0]

@@ -8,7 +8,7 @@ from sem_core.arrays import Bools, Floats, correlation, inverse
 from sem_core.errors import listing
 from sem_core.estimate.fit_result import Finding
 from sem_core.estimate.standard_errors.information import conditioning
-from sem_core.piecewise.bfgs import Likelihood, Peak, climb, information, likelihood_of
+from sem_core.piecewise.bfgs import Likelihood, Optimum, information, likelihood_of, maximise
 from sem_core.piecewise.joint import Joint
 
 NESTED_STARTS = 3
@@ -17,39 +17,40 @@ _SAME_MAXIMUM = 1e-4
 
 
 @dataclass(frozen=True)
-class Maximum:
+class JointFit:
     """The highest point found. With a ``failure`` it is no estimate, and has no covariance."""
 
     joint: Joint
-    peak: Peak
+    optimum: Optimum
     covariance: Floats
     condition: float = np.nan
-    ends: tuple[Peak, ...] = ()
+    ends: tuple[Optimum, ...] = ()
     """Where each start ended; empty if the likelihood can have only one maximum."""
     failure: Finding | None = None
 
     @property
-    def equals(self) -> list[Peak]:
+    def replications(self) -> list[Optimum]:
         """The starts that reached this maximum."""
-        return [e for e in self.ends if e.converged and e.value > self.peak.value - _SAME_MAXIMUM]
+        lowest = self.optimum.value - _SAME_MAXIMUM
+        return [end for end in self.ends if end.converged and end.value > lowest]
 
 
-def maximise(joint: Joint, start: Floats, starts: int, generator: np.random.Generator) -> Maximum:
-    """Climb from ``start``, and from random points well away from it."""
+def fit_joint(joint: Joint, start: Floats, starts: int, generator: np.random.Generator) -> JointFit:
+    """Maximise from ``start``, and from random points well away from it."""
     likelihood = likelihood_of(joint)
-    ends = [climb(likelihood, start)]
+    ends = [maximise(likelihood, start)]
     if single := not joint.edges and joint.margins[0].concave:
         starts = 1
     for _ in range(min(starts, NESTED_STARTS if joint.nested else starts) - 1):
-        point = scattered(likelihood, start, ends[0].scores, generator)
-        ends.append(climb(likelihood, point, 1e-8))
+        point = random_start(likelihood, start, ends[0].scores, generator)
+        ends.append(maximise(likelihood, point, 1e-8))
     highest = max(end.value for end in ends)
-    peak = max(ends, key=lambda e: (e.converged and e.value > highest - _SAME_MAXIMUM, e.value))
-    covariance, condition, failure = _examine(joint, likelihood, peak)
-    return Maximum(joint, peak, covariance, condition, () if single else tuple(ends), failure)
+    optimum = max(ends, key=lambda e: (e.converged and e.value > highest - _SAME_MAXIMUM, e.value))
+    covariance, condition, failure = _examine(joint, likelihood, optimum)
+    return JointFit(joint, optimum, covariance, condition, () if single else tuple(ends), failure)
 
 
-def scattered(
+def random_start(
     likelihood: Likelihood, centre: Floats, scores: Floats, generator: np.random.Generator
 ) -> Floats:
     """A possible point, about as far from ``centre`` as an estimate from a few rows would be."""
@@ -57,8 +58,8 @@ def scattered(
     sizes, axes = np.linalg.eigh(precision)
     step = 0.5 * axes @ (generator.normal(size=len(centre)) / np.sqrt(sizes.clip(0) + 0.25))
     for _ in range(20):
-        value, found = likelihood.evaluate(centre + step)
-        if np.isfinite(value + found.sum()):
+        value, trial_scores = likelihood.evaluate(centre + step)
+        if np.isfinite(value + trial_scores.sum()):
             break
         step *= 0.6
     return centre + step
@@ -67,22 +68,20 @@ def scattered(
 def parameter_names(joint: Joint, marked: Bools) -> str:
     names = []
     for margin in joint.margins:
-        own, form = margin.variable.name, margin.choice.form
+        outcome, form = margin.variable.name, margin.choice.form
         if form.expression:
-            names += [f"the coefficient {name} of {own}" for name in form.coefficients]
+            names += [f"the coefficient {name} of {outcome}" for name in form.coefficients]
         else:
-            names += [
-                f"the intercept of {own}",
-                *(f"{p} -> {own}" for p in margin.variable.parents),
-            ]
-        names += [f"the {name} of {own}" for name in margin.family.shapes]
-        names += [f"the spread of {own} over {'/'.join(g)}" for g in margin.variable.groupings]
+            names.append(f"the intercept of {outcome}")
+            names += [f"{parent} -> {outcome}" for parent in margin.variable.parents]
+        names += [f"the {name} of {outcome}" for name in margin.family.shapes]
+        names += [f"the spread of {outcome} over {'/'.join(g)}" for g in margin.variable.groupings]
     names += [f"{joint.names[e.first]} <-> {joint.names[e.second]}" for e in joint.edges]
     return listing(np.array(names)[marked])
 
 
 def _examine(
-    joint: Joint, likelihood: Likelihood, peak: Peak
+    joint: Joint, likelihood: Likelihood, best: Optimum
 ) -> tuple[Floats, float, Finding | None]:
     """The inverse of the observed information and its condition, or why there is none."""
 
@@ -90,22 +89,20 @@ def _examine(
         text = f"The fit of {listing(joint.names)} failed: {cause}."
         return np.full((joint.size, joint.size), np.nan), np.nan, Finding(text, reason)
 
-    if not np.isfinite(peak.value):
+    if not np.isfinite(best.value):
         return failed("its likelihood is undefined at every start")
-    coefficient, loose = np.zeros((2, joint.size), dtype=bool)
+    coefficient, flat = np.zeros((2, joint.size), dtype=bool)
     for margin, at in zip(joint.margins, joint.slots, strict=True):
-        jacobian = margin.predictor(peak.theta[at])[1]
+        jacobian = margin.predictor(best.theta[at])[1]
         coefficient[at][: len(jacobian)] = True
-        loose[at][: len(jacobian)] = conditioning((jacobian @ jacobian.T)[None]).loose[0]
-    if loose.any():
-        return failed(
-            f"the data do not determine {parameter_names(joint, loose)}", "not_identified"
-        )
-    if not peak.converged:
-        steep = np.nan_to_num(np.abs(peak.scores.sum(axis=1)) / np.linalg.norm(peak.scores, axis=1))
+        flat[at][: len(jacobian)] = conditioning((jacobian @ jacobian.T)[None]).loose[0]
+    if flat.any():
+        return failed(f"the data do not determine {parameter_names(joint, flat)}", "not_identified")
+    if not best.converged:
+        steep = np.nan_to_num(np.abs(best.scores.sum(axis=1)) / np.linalg.norm(best.scores, axis=1))
         names = parameter_names(joint, steep >= steep.max() / 2)
         return failed(f"the search ended where the likelihood still rises with {names}")
-    matrix = information(likelihood, peak.theta)
+    matrix = information(likelihood, best.theta)
     if (edge := ~np.isfinite(matrix.diagonal())).any():
         names = parameter_names(joint, edge)
         return failed(f"the best fit lies at the edge of what is possible for {names}")
@@ -117,9 +114,9 @@ def _examine(
     # Two standard errors away from a true maximum, the log-likelihood is lower by about 2.
     for k in np.flatnonzero(coefficient & (covariance.diagonal() > 4)):
         step = 2 * covariance[k] / np.sqrt(covariance[k, k])
-        loose[k] = any(
-            likelihood.evaluate(peak.theta + way * step)[0] > peak.value - 1e-3 for way in (1, -1)
+        flat[k] = any(
+            likelihood.evaluate(best.theta + way * step)[0] > best.value - 1e-3 for way in (1, -1)
         )
-    if (loose := loose | coefficient & (covariance.diagonal() > 1e8)).any():
-        return failed(f"the likelihood has no finite maximum in {parameter_names(joint, loose)}")
+    if (flat := flat | coefficient & (covariance.diagonal() > 1e8)).any():
+        return failed(f"the likelihood has no finite maximum in {parameter_names(joint, flat)}")
     return covariance, sizes[-1] / sizes[0], None

@@ -5,46 +5,34 @@ values, over the parents. Through a linear predictor, its slopes are the coeffic
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from sem_core.arrays import Floats, inverse
 from sem_core.piecewise.archimedean import PAIRS
 from sem_core.piecewise.curve_starts import to_written
+from sem_core.piecewise.fit_result import Quantity
 from sem_core.piecewise.joint import Joint
 from sem_core.piecewise.margin import Margin, standardised
 
 _STEP = 1e-6
 
 
-@dataclass(frozen=True)
-class Quantity:
-    lhs: str
-    op: str
-    rhs: str
-    meaning: str
-    estimate: float
-    standardized: float = np.nan
-    influence: tuple[Floats | float, Floats | float] = (0.0, 0.0)
-    """What each row adds to the two values through the sample's moments alone."""
-
-
 def quantities(joint: Joint, theta: Floats) -> list[Quantity]:
-    own = [(margin, theta[at]) for margin, at in zip(joint.margins, joint.slots, strict=True)]
-    found = [quantity for pair in own for quantity in _of_margin(*pair)]
+    margins = [(margin, theta[at]) for margin, at in zip(joint.margins, joint.slots, strict=True)]
+    reported = [quantity for pair in margins for quantity in _of_margin(*pair)]
     for edge, raw in zip(joint.edges, theta[joint.copula], strict=True):
-        ends = own[edge.first], own[edge.second]
+        ends = margins[edge.first], margins[edge.second]
         key = joint.names[edge.first], "~~", joint.names[edge.second]
         if pair := PAIRS.get(edge.kind):
             value = pair.parameter(raw)
-            found.append(Quantity(*key, f"{pair.name} parameter", value, pair.tau(value)))
+            reported.append(Quantity(*key, f"{pair.name} parameter", value, pair.tau(value)))
         elif all(margin.family.name == "normal" for margin, _ in ends):
             first, second = (margin.shape(part)[0] for margin, part in ends)
-            found.append(Quantity(*key, "covariance", raw * first * second, raw))
+            reported.append(Quantity(*key, "covariance", raw * first * second, raw))
         else:
-            found.append(Quantity(*key, "copula correlation", raw, raw))
-    return found
+            reported.append(Quantity(*key, "copula correlation", raw, raw))
+    return reported
 
 
 def values(joint: Joint, theta: Floats) -> Floats:
@@ -52,7 +40,7 @@ def values(joint: Joint, theta: Floats) -> Floats:
     return np.array([(q.estimate, q.standardized) for q in quantities(joint, theta)]).T
 
 
-def errors(
+def delta_method(
     joint: Joint, theta: Floats, covariance: Floats, scores: Floats
 ) -> tuple[Floats, Floats]:
     """The covariance of the estimates, and the errors of the standardised values.
@@ -61,8 +49,8 @@ def errors(
     rows are independent its errors come from each row's whole influence.
     """
     steps = _STEP * np.eye(len(theta))
-    slopes = np.array([values(joint, theta + s) - values(joint, theta - s) for s in steps])
-    raw, standard = slopes.transpose(1, 2, 0) / (2 * _STEP)
+    differences = np.array([values(joint, theta + s) - values(joint, theta - s) for s in steps])
+    raw, standard = differences.transpose(1, 2, 0) / (2 * _STEP)
     of_raw, of_standard = raw @ covariance @ raw.T, (standard @ covariance * standard).sum(axis=1)
     if not joint.nested:
         for k, quantity in enumerate(quantities(joint, theta)):
@@ -82,13 +70,13 @@ def _of_margin(margin: Margin, theta: Floats) -> Iterator[Quantity]:
 
     project = inverse(x @ x.T) @ x
     plane = project @ (mean - mean.mean())
-    tilts = project * (mean - mean.mean() - plane @ x)
+    slope_influence = project * (mean - mean.mean() - plane @ x)
     slopes = (plane if form.expression else project @ (eta - eta.mean())) / widths
     for k, parent in enumerate(margin.variable.parents):
         standard = plane[k] / sd
-        direct = tilts[k] / sd + standard * ((x[k] ** 2 - 1) / n - spread) / 2
+        direct = slope_influence[k] / sd + standard * ((x[k] ** 2 - 1) / n - spread) / 2
         meaning = "overall slope" if form.expression else f"coefficient{scale}"
-        influence = (tilts[k] / widths[k] if form.expression else 0.0), direct
+        influence = (slope_influence[k] / widths[k] if form.expression else 0.0), direct
         yield Quantity(name, "~", parent, meaning, slopes[k], standard, influence)
 
     variance = family.variance(mean, shape, margin.trials).mean()
@@ -96,8 +84,9 @@ def _of_margin(margin: Margin, theta: Floats) -> Iterator[Quantity]:
     share = variance / sd**2
     yield Quantity(name, "~~", name, meaning, variance, share, (0.0, -share * spread))
     if form.expression:
-        own = theta[: len(margin.scale)] * margin.scale
-        for coefficient, value in zip(form.coefficients, own * to_written(form, own), strict=True):
+        fitted = theta[: len(margin.scale)] * margin.scale
+        written = fitted * to_written(form, fitted)
+        for coefficient, value in zip(form.coefficients, written, strict=True):
             yield Quantity(name, "mean", coefficient, f"in {form.formula}", value)
     else:
         intercept = eta.mean() - slopes @ margin.parents.mean(axis=1)

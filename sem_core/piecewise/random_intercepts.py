@@ -29,7 +29,7 @@ def independent_blocks(groups: Sequence[Ints]) -> Ints:
     return connected_components(graph, directed=False)[1][nodes[0]].astype(np.intp)
 
 
-class Nested:
+class MarginalLikelihood:
     """Effects are held as blocks x places, and a row has one place for each of its intercepts."""
 
     def __init__(self, joint: Joint, laplace: bool = False) -> None:
@@ -58,11 +58,11 @@ class Nested:
 
     def __call__(self, theta: Floats) -> tuple[float, Floats]:
         """The log-likelihood, and parameters x rows that add up to its gradient."""
-        found = self._mode(theta, self.effects) if self.effects.any() else None
-        found = found or self._mode(theta, self._first_effects(theta))
-        if found is None:
+        mode = self._mode(theta, self.effects) if self.effects.any() else None
+        mode = mode or self._mode(theta, self._first_effects(theta))
+        if mode is None:
             return np.nan, np.full((len(theta), 1), np.nan)
-        return (self._hermite if self.quadrature else self._laplace)(theta, *found)
+        return (self._hermite if self.quadrature else self._laplace)(theta, *mode)
 
     def intercepts(self, theta: Floats) -> Floats:
         """The most likely sum of each row's intercepts, as margins x rows."""
@@ -73,7 +73,7 @@ class Nested:
         """Without its intercept a row can lie too far out for a copula, so the margins lead."""
         if not self.joint.edges:
             return np.zeros(self.effects.shape)
-        alone = Nested(Joint(self.joint.margins))
+        alone = MarginalLikelihood(Joint(self.joint.margins))
         alone._mode(theta[: self.joint.copula.start], alone.effects)
         return alone.effects
 
@@ -93,7 +93,7 @@ class Nested:
         sums = np.bincount(self.flat.ravel(), by_row.ravel(), self.effects.size)
         return sums.reshape(self.effects.shape).astype(float)
 
-    def _curvature(self, theta: Floats, effects: Floats) -> Floats:
+    def _information(self, theta: Floats, effects: Floats) -> Floats:
         """Minus the second derivatives by the effects, for each block."""
         offsets, d = self._offsets(theta, effects.take(self.flat)), len(self.joint.margins)
         weights = np.zeros((d, d, self.joint.n))
@@ -108,24 +108,24 @@ class Nested:
         return (matrices + matrices.mT) / 2 + np.eye(width)
 
     def _mode(self, theta: Floats, effects: Floats) -> tuple[Floats, Floats] | None:
-        """The most likely effects and the curvature there, by Newton steps from these."""
+        """The most likely effects and the information there, by Newton steps from these."""
 
         def at(effects: Floats) -> tuple[Floats, Floats]:
-            value, pull, _ = self._rows(theta, effects.take(self.flat), False)
+            value, by_effects, _ = self._rows(theta, effects.take(self.flat), False)
             value = np.bincount(self.block, value) - (effects**2).sum(axis=1) / 2
-            return value, self._gather(pull) - effects
+            return value, self._gather(by_effects) - effects
 
         value, gradient = at(effects)
         for attempt in range(50):
-            curvature = self._curvature(theta, effects)
-            if not np.isfinite(value.sum() + gradient.sum() + curvature.sum()):
+            information = self._information(theta, effects)
+            if not np.isfinite(value.sum() + gradient.sum() + information.sum()):
                 return None
-            sizes, axes = np.linalg.eigh(curvature)
+            sizes, axes = np.linalg.eigh(information)
             step = (axes @ (axes.mT @ gradient[:, :, None] / np.abs(sizes)[:, :, None]))[:, :, 0]
             # A search that lasts has met the rounding of a copula's derivatives.
             if (step * gradient).sum(axis=1).max() < (1e-15 if attempt < 4 else 1e-10):
                 self.effects = effects
-                return effects, curvature
+                return effects, information
             for _ in range(30):
                 reached, gradient = at(effects + step)
                 if not (worse := ~(reached >= value - 1e-8)).any():
@@ -136,36 +136,38 @@ class Nested:
             effects, value = effects + step, reached
         return None
 
-    def _laplace(self, theta: Floats, effects: Floats, curvature: Floats) -> tuple[float, Floats]:
-        own, covariance = effects.take(self.flat), inverse(curvature)
-        rows, pull, scores = self._rows(theta, own)
-        value = rows.sum() - (effects**2).sum() / 2 - log_determinant(curvature).sum() / 2
+    def _laplace(self, theta: Floats, effects: Floats, information: Floats) -> tuple[float, Floats]:
+        mode, covariance = effects.take(self.flat), inverse(information)
+        rows, gradient, scores = self._rows(theta, mode)
+        value = rows.sum() - (effects**2).sum() / 2 - log_determinant(information).sum() / 2
         if not np.isfinite(value):
             return np.nan, scores
         # The log-determinant's gradient is half the second derivative of the rows' gradients,
         # summed over the axes of the effects' posterior.
         sizes, axes = np.linalg.eigh(covariance.take(self.cells).transpose(2, 0, 1))
-        extra, by_effects = np.zeros(scores.shape), np.zeros(pull.shape)
+        extra, by_effects = np.zeros(scores.shape), np.zeros(gradient.shape)
         for axis in _REACH * (axes * np.sqrt(sizes.clip(0))[:, None]).transpose(2, 1, 0):
-            more, less = self._rows(theta, own + axis), self._rows(theta, own - axis)
-            by_effects += (more[1] + less[1] - 2 * pull) / (2 * _REACH**2)
+            more, less = self._rows(theta, mode + axis), self._rows(theta, mode - axis)
+            by_effects += (more[1] + less[1] - 2 * gradient) / (2 * _REACH**2)
             extra += (more[2] + less[2] - 2 * scores) / (2 * _REACH**2)
         # It also changes because the mode moves with the parameters.
         move = _STEP * (covariance @ self._gather(by_effects)[:, :, None]).take(self.flat)
-        extra += (self._rows(theta, own + move)[2] - self._rows(theta, own - move)[2]) / (2 * _STEP)
+        extra += (self._rows(theta, mode + move)[2] - self._rows(theta, mode - move)[2]) / (
+            2 * _STEP
+        )
         return value, scores + extra
 
-    def _hermite(self, theta: Floats, effects: Floats, curvature: Floats) -> tuple[float, Floats]:
+    def _hermite(self, theta: Floats, effects: Floats, information: Floats) -> tuple[float, Floats]:
         nodes, weights = special.roots_hermitenorm(NODES)
-        width = curvature[:, 0, 0] ** -0.5
+        width = information[:, 0, 0] ** -0.5
         points = effects[:, 0] + nodes[:, None] * width
-        found = [self._rows(theta, point[self.block][None]) for point in points]
-        logs = np.array([np.bincount(self.block, rows[0]) for rows in found]) - points**2 / 2
+        at_nodes = [self._rows(theta, point[self.block][None]) for point in points]
+        logs = np.array([np.bincount(self.block, rows[0]) for rows in at_nodes]) - points**2 / 2
         logs += (np.log(weights / weights.sum()) + nodes**2 / 2)[:, None] + np.log(width)
         logs[np.isnan(logs)] = -np.inf  # such an intercept would put the mean out of range
         blocks = special.logsumexp(logs, axis=0)
         shares = np.exp(logs - blocks)[:, self.block]
-        scores = np.nan_to_num(np.array([rows[2] for rows in found]))
+        scores = np.nan_to_num(np.array([rows[2] for rows in at_nodes]))
         return blocks.sum(), (shares[:, None] * scores).sum(axis=0)
 
 

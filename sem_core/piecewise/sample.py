@@ -22,7 +22,7 @@ class Sample:
     place: Callable[[int], str] = lambda row: f"row {row + 1}"
     """What a message calls a row."""
     size: float | None = None
-    """How many independent observations the rows are worth, if not their number."""
+    """The effective sample size, if it is not the number of rows."""
     effective: Callable[[Floats, Floats], float] | None = None
     """For rows in time: the effective size behind the covariance of two series."""
 
@@ -30,8 +30,8 @@ class Sample:
         return len(next(iter(self.values.values())))
 
     @property
-    def worth(self) -> float:
-        """The share of an independent observation that one row is worth."""
+    def n_ratio(self) -> float:
+        """The effective sample size over the number of rows."""
         return 1.0 if self.size is None else self.size / len(self)
 
     def columns(self, names: tuple[str, ...]) -> Floats:
@@ -55,9 +55,9 @@ def check_sample(specification: Specification, sample: Sample) -> None:
 
 
 def constant_within(values: Floats, groups: Ints) -> bool:
-    one = np.zeros(groups.max() + 1)
-    one[groups] = values
-    return bool((values == one[groups]).all())
+    last = np.zeros(groups.max() + 1)
+    last[groups] = values
+    return bool((values == last[groups]).all())
 
 
 def _check_support(variable: Variable, sample: Sample) -> None:
@@ -74,9 +74,9 @@ def _check_support(variable: Variable, sample: Sample) -> None:
     for name, values, allowed, rule in checks:
         if (rows := np.flatnonzero(~allowed)).size:
             others = f" (and in {count(rows.size - 1, 'other row')})" if rows.size > 1 else ""
-            found = f"'{name}' is {values[rows[0]]:.10g} in {sample.place(int(rows[0]))}"
+            value = f"'{name}' is {values[rows[0]]:.10g} in {sample.place(int(rows[0]))}"
             fix = "Correct the data, or change the declaration."
-            raise InputError(f"{rule}, but {found}{others}", fix=fix, code="outside_support")
+            raise InputError(f"{rule}, but {value}{others}", fix=fix, code="outside_support")
 
 
 def _check_grouping(variable: Variable, grouping: tuple[str, ...], sample: Sample) -> None:

@@ -7,11 +7,11 @@ import numpy as np
 
 from sem_core.arrays import Floats, correlation, log_determinant
 from sem_core.errors import listing
-from sem_core.piecewise.bfgs import climb, likelihood_of
-from sem_core.piecewise.copula import Edge
+from sem_core.piecewise.bfgs import likelihood_of, maximise
+from sem_core.piecewise.copula import CopulaEdge
 from sem_core.piecewise.district import DistrictFit
 from sem_core.piecewise.joint import Joint
-from sem_core.piecewise.multistart import scattered
+from sem_core.piecewise.multistart import random_start
 
 _RETRIES = 3
 
@@ -30,27 +30,27 @@ def likelihood_ratio(
             return np.nan, f"with a discrete margin, {pair} is part of no saturated model"
     whole = saturated_model([fit.joint for fit in fits], missing)
     if all(m.classical for m in whole.margins) and all(e.kind == "gaussian" for e in whole.edges):
-        return 2 * max(_unrestricted(whole) - sum(fit.peak.value for fit in fits), 0.0), ""
+        return 2 * max(_unrestricted(whole) - sum(fit.optimum.value for fit in fits), 0.0), ""
 
     # Both sides of the ratio must share one approximation to any integral.
-    peaks = [
-        climb(likelihood_of(fit.joint, True), fit.peak.theta) if fit.joint.nested else fit.peak
-        for fit in fits
+    optima = [
+        maximise(likelihood_of(f.joint, True), f.optimum.theta) if f.joint.nested else f.optimum
+        for f in fits
     ]
-    pairs = [(fit.joint, peak.theta) for fit, peak in zip(fits, peaks, strict=True)]
+    pairs = [(fit.joint, optimum.theta) for fit, optimum in zip(fits, optima, strict=True)]
     margins = [theta[at] for joint, theta in pairs for at in joint.slots]
     copula = np.concatenate([*(theta[j.copula] for j, theta in pairs), np.zeros(len(missing))])
     likelihood = likelihood_of(whole, True)
     restricted, scores = likelihood.evaluate(np.concatenate([*margins, copula]))
     start = np.concatenate([*map(lambda m, part: m.restart(part), whole.margins, margins), copula])
-    best, generator = climb(likelihood, start, 1e-6), np.random.default_rng(0)
+    best, generator = maximise(likelihood, start, 1e-6), np.random.default_rng(0)
     for _ in range(_RETRIES):
         if best.converged:
             break
-        again = climb(likelihood, scattered(likelihood, start, scores, generator), 1e-6)
+        again = maximise(likelihood, random_start(likelihood, start, scores, generator), 1e-6)
         best = again if again.value > best.value - 1e-3 else best
     chisq = 2 * (best.value - restricted)
-    if best.converged and chisq > -1e-2 and all(peak.converged for peak in peaks):
+    if best.converged and chisq > -1e-2 and all(optimum.converged for optimum in optima):
         return max(chisq, 0.0), ""
     return np.nan, f"the search for the saturated model's {whole.size} parameters failed"
 
@@ -63,7 +63,7 @@ def saturated_model(joints: Sequence[Joint], missing: Sequence[tuple[str, str]])
         for joint in joints
         for edge in joint.edges
     ]
-    edges += [Edge(at[first], at[second]) for first, second in missing]
+    edges += [CopulaEdge(at[first], at[second]) for first, second in missing]
     return Joint([margin for joint in joints for margin in joint.margins], edges)
 
 

@@ -9,7 +9,7 @@ from sem_core.errors import InputError, listing, suggest
 from sem_core.model.declarations import RESERVED, Declaration, split_declarations
 from sem_core.model.graph import MixedGraph, find_cycle
 from sem_core.model.lexing import Text
-from sem_core.model.syntax import MAX_CHARACTERS, parse_model
+from sem_core.model.syntax import parse_model
 from sem_core.model.table import Model
 from sem_core.piecewise.archimedean import PAIRS
 from sem_core.piecewise.families import FAMILIES
@@ -17,7 +17,6 @@ from sem_core.piecewise.forms import Form, keyword, read_form
 from sem_core.piecewise.links import LINKS
 
 _ALIASES = {"gaussian": "normal", "t": "student_t", "student": "student_t", "bernoulli": "binomial"}
-_OTHER_ESTIMATOR = "Use the estimator 'ml' for this model."
 _MOST_CANDIDATES = 64
 
 
@@ -61,69 +60,57 @@ class Specification:
     def columns(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The columns of numbers that it needs, and the columns that name groups."""
         every = self.variables.values()
-        trials = [one.trials for one in every if isinstance(one.trials, str)]
-        groups = (name for one in every for grouping in one.groupings for name in grouping)
+        trials = [v.trials for v in every if isinstance(v.trials, str)]
+        groups = (name for v in every for grouping in v.groupings for name in grouping)
         return tuple(dict.fromkeys([*self.variables, *trials])), tuple(dict.fromkeys(groups))
 
 
 def specify(source: str, origin: str = "model", fixed_predictors: bool = True) -> Specification:
     """Parse a model with its declarations, and refuse what the method cannot honour."""
-    if len(source) > MAX_CHARACTERS:
-        raise InputError(f"a model may hold at most {MAX_CHARACTERS:,} characters", origin)
     rest, declarations = split_declarations(source, origin)
     model = parse_model(rest, origin)
-    _check_graph(model)
-    _check_parameters(model)
+    for what, number in _unsupported(model):
+        where = f"{origin}, line {number}" if number else origin
+        fix = "Use the estimator 'ml' for this model."
+        raise InputError(f"the piecewise estimator takes {what}", where, fix)
     # Every margin has a level of its own, whether or not the text asks for intercepts.
     model = replace(model, parameters=tuple(row for row in model.parameters if row.op != "~1"))
     graph = MixedGraph(model)
     declared: dict[str, dict[str, Text]] = {name: {} for name in graph.order}
-    for found in declarations:
-        for name in found.names:
+    for line in declarations:
+        for name in line.names:
             if name not in declared:
-                raise found.value.error(f"'{name}' is not in the model", suggest(name, declared))
-            if earlier := declared[name].get(found.kind):
-                cause = f"'{name}' already has a '{found.kind}:' line, on line {earlier.line}"
-                raise found.value.error(cause, "Keep one, and put | between candidates.")
-            declared[name][found.kind] = found.value
+                raise line.value.error(f"'{name}' is not in the model", suggest(name, declared))
+            if earlier := declared[name].get(line.kind):
+                cause = f"'{name}' already has a '{line.kind}:' line, on line {earlier.line}"
+                raise line.value.error(cause, "Keep one, and put | between candidates.")
+            declared[name][line.kind] = line.value
     if not fixed_predictors or any(declared[name] for name in model.predictors):
         model = model.with_random_predictors()
     variables = {name: _variable(name, graph, lines) for name, lines in declared.items()}
-    copulas = dict(_copula(found, graph) for found in declarations if found.kind == "copula")
+    copulas = dict(_copula(line, graph) for line in declarations if line.kind == "copula")
     return Specification(model, variables, copulas)
 
 
-def _check_graph(model: Model) -> None:
+def _unsupported(model: Model) -> Iterator[tuple[str, int]]:
+    """What the method cannot honour, each with its line, or 0 if it has none."""
     if model.latent:
-        cause = f"the piecewise estimator takes no latent variable ({listing(model.latent)})"
-        raise InputError(cause, model.origin, _OTHER_ESTIMATOR)
+        yield f"no latent variable ({listing(model.latent)})", 0
     if cycle := find_cycle(model):
-        cause = f"the piecewise estimator takes no cycle ({' -> '.join([*cycle, cycle[0]])})"
-        raise InputError(cause, model.origin, _OTHER_ESTIMATOR)
+        yield f"no cycle ({' -> '.join([*cycle, cycle[0]])})", 0
     drawn = {frozenset(row.cell[1:]): row for row in model.paths if row.fixed != 0}
     for row in model.parameters:
         if row.op == "~~" and row.fixed != 0 and (path := drawn.get(frozenset(row.cell[1:]))):
-            cause = (
-                f"the piecewise estimator takes one arrow a pair, not {path.name} and {row.name}"
-            )
-            raise InputError(cause, f"{model.origin}, line {row.line}", _OTHER_ESTIMATOR)
-
-
-def _check_parameters(model: Model) -> None:
+            yield f"one arrow a pair, not {path.name} and {row.name}", row.line
     for defined in model.definitions:
-        cause = f"the piecewise estimator takes no defined parameter ('{defined.name}')"
-        raise InputError(cause, f"{model.origin}, line {defined.line}", _OTHER_ESTIMATOR)
+        yield f"no defined parameter ('{defined.name}')", defined.line
     shared = Counter(row.label for row in model.parameters if row.label and row.fixed is None)
     for row in model.parameters:
         removes_an_edge = row.fixed == 0 and row.op != "~1" and not row.is_variance
         if row.fixed is not None and not removes_an_edge:
-            what = f"fixed value ({row.name} is fixed at {row.fixed:g})"
+            yield f"no fixed value ({row.name} is fixed at {row.fixed:g})", row.line
         elif shared[row.label] > 1:
-            what = f"equality constraint (the label '{row.label}' is shared)"
-        else:
-            continue
-        where = f"{model.origin}, line {row.line}"
-        raise InputError(f"the piecewise estimator takes no {what}", where, _OTHER_ESTIMATOR)
+            yield f"no equality constraint (the label '{row.label}' is shared)", row.line
 
 
 def _variable(name: str, graph: MixedGraph, lines: dict[str, Text]) -> Variable:
@@ -193,14 +180,14 @@ def _groupings(text: Text) -> Iterator[tuple[str, ...]]:
         yield from (columns[: depth + 1] for depth in range(len(columns)))
 
 
-def _copula(found: Declaration, graph: MixedGraph) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    kinds = _words(found.value, "copula", ["gaussian", *PAIRS])
-    district = next(members for members in graph.districts() if found.names[0] in members)
-    if len(district) < 2 or set(district) != set(found.names):
+def _copula(declaration: Declaration, graph: MixedGraph) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    kinds = _words(declaration.value, "copula", ["gaussian", *PAIRS])
+    district = next(members for members in graph.districts() if declaration.names[0] in members)
+    if len(district) < 2 or set(district) != set(declaration.names):
         cause = "a copula joins all the variables of one district, and no others"
-        fix = f"Two-headed arrows make a district, and that of '{found.names[0]}' is: "
-        raise found.value.error(cause, f"{fix}{listing(district)}.")
+        fix = f"Two-headed arrows make a district, and that of '{declaration.names[0]}' is: "
+        raise declaration.value.error(cause, f"{fix}{listing(district)}.")
     if len(district) > 2 and (pairs := [kind for kind in kinds if kind in PAIRS]):
         cause = f"the {pairs[0]} copula joins two variables, not {len(district)}"
-        raise found.value.error(cause, "Use the gaussian copula.")
+        raise declaration.value.error(cause, "Use the gaussian copula.")
     return district, kinds

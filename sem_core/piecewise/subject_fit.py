@@ -14,14 +14,14 @@ from sem_core.estimate.fit_result import Finding, Fit, FitOptions
 from sem_core.model.table import Parameter
 from sem_core.piecewise.engine import fit_sample
 from sem_core.piecewise.families import FAMILIES
-from sem_core.piecewise.fit_result import Options, PiecewiseFit
+from sem_core.piecewise.fit_result import PiecewiseFit, PiecewiseOptions
 from sem_core.piecewise.sample import Sample
 from sem_core.piecewise.specification import Specification
 
 
 @dataclass(frozen=True)
 class SeriesFit(Fit):
-    """It implies no covariance matrix, and products of its paths need not be effects."""
+    """A piecewise fit as a ``Fit``. It has no implied covariance and no indirect effects."""
 
     null_weights: tuple[float, ...] = ()
     """Under a true model, χ² is about this weighted sum of squared normal deviates."""
@@ -31,7 +31,7 @@ def fit_series(
     specification: Specification,
     runs: tuple[Series, ...],
     n: float,
-    options: Options,
+    options: PiecewiseOptions,
     seed: int,
     autocorrelated: bool = True,
 ) -> SeriesFit:
@@ -53,35 +53,35 @@ def fit_series(
         return float(1 / pair_variances([b - b.mean(axis=0) for b in blocks], runs)[0, 1])
 
     def place(row: int) -> str:
-        run = f" of run {np.searchsorted(ends, row, 'right') + 1}" * (len(runs) > 1)
+        run = f" of run {np.searchsorted(ends, row, 'right') + 1}" if len(runs) > 1 else ""
         return f"volume {volumes[row] + 1}{run}"
 
     columns = dict(zip(names, values.T.copy(), strict=True))
     sample = Sample(columns, {}, place, n, effective if autocorrelated else None)
-    found = fit_sample(specification, sample, options, seed)
-    table = found.table[: len(found.model.parameters)]
+    fit = fit_sample(specification, sample, options, seed)
+    table = fit.table[: len(fit.model.parameters)]
     estimate, se, standardized, standardized_se = np.transpose(
         [(row.estimate, row.se, row.standardized, row.standardized_se) for row in table]
     )
-    findings = [*found.findings, *_remarks(found)]
+    findings = [*fit.findings, *_remarks(fit)]
     if len(runs) > 1 and not all(levelled):
         text = "Runs are pooled as they are for regions with a bounded family, without centring."
         findings.append(Finding(text))
     return SeriesFit(
-        model=found.model,
+        model=fit.model,
         options=FitOptions(starts=options.starts),
         n=n,
         estimate=estimate,
         se=se,
         standardized=standardized,
         standardized_se=standardized_se,
-        covariance=_covariance(found),
+        covariance=_covariance(fit),
         sample=np.cov(values.T, bias=True),
         implied=np.full((len(names), len(names)), np.nan),
-        indices={name: float(value) for name, value in found.indices.items()},
-        evidence=found.evidence,
+        indices={name: float(value) for name, value in fit.indices.items()},
+        evidence=fit.evidence,
         findings=tuple(findings),
-        null_weights=_null_weights(found, n),
+        null_weights=_null_weights(fit, n),
     )
 
 
@@ -120,29 +120,29 @@ def _unbounded(specification: Specification, name: str) -> bool:
     return all(FAMILIES[c.family].low < 0 for c in specification.variables[name].choices)
 
 
-def _null_weights(found: PiecewiseFit, n: float) -> tuple[float, ...]:
+def _null_weights(fit: PiecewiseFit, n: float) -> tuple[float, ...]:
     """A claim's likelihood ratio has this mean, with Bartlett's small-sample correction."""
-    weights = [n / max(claim.n - len(claim.given) - 2.5, 1) for claim in found.claims]
-    unclaimed = int(found.indices["df"]) - len(weights)
+    weights = [n / max(claim.n - len(claim.given) - 2.5, 1) for claim in fit.claims]
+    unclaimed = int(fit.indices["df"]) - len(weights)
     return (*weights, *[float(np.mean(weights or [1.0]))] * unclaimed)
 
 
-def _covariance(found: PiecewiseFit) -> Floats:
+def _covariance(fit: PiecewiseFit) -> Floats:
     """Of the free rows of the model's table. Districts are independent of each other."""
-    cells = [row.cell for row in found.model.parameters if row.free]
+    cells = [row.cell for row in fit.model.parameters if row.free]
     covariance = np.zeros((len(cells), len(cells)))
-    for district in found.districts:
-        own = [k for k, row in enumerate(district.estimates) if row.op in ("~", "~~")]
-        rows = (district.estimates[k] for k in own)
+    for district in fit.districts:
+        drawn = [k for k, row in enumerate(district.estimates) if row.op in ("~", "~~")]
+        rows = (district.estimates[k] for k in drawn)
         at = [cells.index(Parameter(row.lhs, row.op, row.rhs).cell) for row in rows]
-        covariance[np.ix_(at, at)] = district.covariance[np.ix_(own, own)]
+        covariance[np.ix_(at, at)] = district.covariance[np.ix_(drawn, drawn)]
     return covariance
 
 
-def _remarks(found: PiecewiseFit) -> Iterator[Finding]:
+def _remarks(fit: PiecewiseFit) -> Iterator[Finding]:
     gates = "convergence, identification"
-    if len(found.evidence.start_chisq) > 1:
+    if len(fit.evidence.start_chisq) > 1:
         gates += ", replication, uniqueness"
-    if found.indices["df"] and not found.reasons:
-        gates += ", RMSEA" if np.isfinite(found.indices["chisq"]) else ", m-separation"
+    if fit.indices["df"] and not any(finding.reason for finding in fit.findings):
+        gates += ", RMSEA" if np.isfinite(fit.indices["chisq"]) else ", m-separation"
     yield Finding(f"Piecewise fit. Gates applied: {gates}.")

@@ -94,10 +94,10 @@ def test_inference_from_margins_is_no_more_likely_and_has_bootstrap_errors():
 
 
 def test_a_failed_joint_search_falls_back_to_the_margins_and_says_so(monkeypatch):
-    real = district.maximise
+    real = district.fit_joint
     monkeypatch.setattr(
         district,
-        "maximise",
+        "fit_joint",
         lambda joint, start, *rest: real(joint, start + 9 * len(joint.edges), *rest),
     )
     result = fit_piecewise(FIGURE_1, NORMAL, starts=1, bootstrap=10)

@@ -9,7 +9,7 @@ from statsmodels.distributions.copula import api as copulas
 
 from sem_core.piecewise.archimedean import PAIRS
 from sem_core.piecewise.bfgs import likelihood_of
-from sem_core.piecewise.copula import Edge, copula_terms
+from sem_core.piecewise.copula import CopulaEdge, copula_terms
 from sem_core.piecewise.families import FAMILIES
 from sem_core.piecewise.gaussian import gaussian_terms
 from sem_core.piecewise.joint import Joint
@@ -40,7 +40,7 @@ def test_a_family_is_scipys_far_into_both_tails(name):
     z = np.where(known.cdf(y) < 0.5, special.ndtri(known.cdf(y)), -special.ndtri(known.sf(y)))
     assert known.mean() / trials[0] == pytest.approx(mean)
     assert family.log_density(y, *given) == pytest.approx(density, rel=1e-9)
-    assert family.score(y, *given) == pytest.approx(z, rel=1e-6)
+    assert family.normal_score(y, *given) == pytest.approx(z, rel=1e-6)
     assert family.variance(*given) == pytest.approx(known.var() / trials**2)
 
 
@@ -72,7 +72,7 @@ def test_the_probability_of_discrete_values_is_mvtnorms(case):
 def test_the_probabilities_of_all_outcomes_add_up_to_one(kind):
     cuts = np.array([[-37, -0.5, 1.0], [-0.5, 1.0, 37]])
     first, second = (cuts[:, list(at)] for at in zip(*product(range(3), repeat=2), strict=True))
-    edge, raw = [Edge(0, 1, kind)], np.array([0.7])
+    edge, raw = [CopulaEdge(0, 1, kind)], np.array([0.7])
     with np.errstate(all="ignore"):
         both = np.exp(copula_terms([first, second], edge, raw)[0]).reshape(3, 3)
         mixed = np.exp(copula_terms([cuts, np.full((1, 3), 0.8)], edge, raw)[0])
@@ -100,7 +100,7 @@ def joint_of(declarations, edges, n=60):
     model = specify("".join(f"X -> {name}\n" for name in names) + declarations)
     variables = [model.variables[name] for name in names]
     margins = [build_margin(v, v.choices[0], Sample(values, groups)) for v in variables]
-    joint = Joint(margins, [Edge(*edge) for edge in edges])
+    joint = Joint(margins, [CopulaEdge(*edge) for edge in edges])
     return joint, np.concatenate([*(m.start + 0.05 for m in margins), [0.3] * len(edges)])
 
 
@@ -148,7 +148,9 @@ def test_nested_normal_margins_with_a_copula_are_one_multivariate_normal():
 
 def test_the_saturated_model_contains_a_pair_copula():
     scores = list(np.random.default_rng(2).normal(size=(3, 1, 20)))
-    pair = Edge(0, 1, "clayton")
+    pair = CopulaEdge(0, 1, "clayton")
     alone = copula_terms(scores[:2], [pair], np.array([1.2]))[0]
-    joined = copula_terms(scores, [pair, Edge(0, 2), Edge(1, 2)], np.array([1.2, 0, 0]))[0]
+    joined = copula_terms(
+        scores, [pair, CopulaEdge(0, 2), CopulaEdge(1, 2)], np.array([1.2, 0, 0])
+    )[0]
     assert joined == pytest.approx(alone)

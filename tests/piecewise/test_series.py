@@ -9,7 +9,7 @@ from scipy import signal, stats
 import sem_core
 from sem_core.estimate.autocorrelation import Series
 from sem_core.estimate.fit_gate.gate import GateOptions
-from sem_core.piecewise.fit_result import Options
+from sem_core.piecewise.fit_result import PiecewiseOptions
 from sem_core.piecewise.subject_fit import fit_series, gate_series
 from sem_core.study.load.piecewise_models import piecewise_notes, study_specification
 from tests.support import CHAIN, draw, total_effects
@@ -19,7 +19,9 @@ PATHS = {"AB": 0.5, "BC": 0.5, "CD": 0.5}
 
 def fitted(model, *blocks, n=60.0, autocorrelated=True):
     runs = tuple(Series(np.array(b), np.arange(len(b)), len(b)) for b in blocks)
-    return fit_series(study_specification(model), runs, n, Options(starts=2), 0, autocorrelated)
+    return fit_series(
+        study_specification(model), runs, n, PiecewiseOptions(starts=2), 0, autocorrelated
+    )
 
 
 def test_a_linear_fit_is_the_covariance_engines_at_the_studys_sample_size():

@@ -67,27 +67,27 @@ class Deviance:
         """Each pattern's W."""
         gap = (mean - patterns.mean) * patterns.seen
         scatter = self.weights @ (patterns.covariance + outer(gap))
-        self._pulls = (self.weights @ gap[:, :, None])[:, :, 0]
+        self._by_means = (self.weights @ gap[:, :, None])[:, :, 0]
         self._residuals = self.weights - scatter @ self.weights
 
         each = log_determinant(padded) + np.einsum("jii->j", scatter)
         self.value = float(total(self._share * each))
         if np.isnan(log_determinant(sigma)):  # its blocks can be definite while it is not
             self.value = np.nan
-        self.pull: Floats = self._share @ self._pulls
+        self.by_mean: Floats = self._share @ self._by_means
         """Half the derivative by the mean."""
         self.residual: Floats = np.einsum("j,jab->ab", self._share, self._residuals)
         """The derivative by each cell of the covariance."""
 
     def gradient(self) -> Floats:
         """By the moments: the means, then the covariance's upper triangle."""
-        cells = _cells(len(self.pull))
-        return 2 * np.concatenate([self.pull, self.residual[cells.i, cells.j] * cells.half])
+        cells = _upper_triangle(len(self.by_mean))
+        return 2 * np.concatenate([self.by_mean, self.residual[cells.i, cells.j] * cells.half])
 
     def curvature(self, exact: bool) -> Floats:
         """The Hessian by the moments if ``exact``, and else its expectation."""
-        p = len(self.pull)
-        cells = _cells(p)
+        p = len(self.by_mean)
+        cells = _upper_triangle(p)
         weights = self.weights[:, cells.i, cells.j]
         shared = weights.T * self._share
         others = weights - 2 * self._residuals[:, cells.i, cells.j] if exact else weights
@@ -98,14 +98,14 @@ class Deviance:
         curvature[:p, :p] = 2 * shared.sum(axis=1)[cells.place]
         curvature[p:, p:] = (products[cells.straight] + products[cells.crossed]) * outer(cells.half)
         if exact:
-            mixed = (shared @ self._pulls)[cells.place]
+            mixed = (shared @ self._by_means)[cells.place]
             both = mixed[:, cells.i, cells.j] + mixed[:, cells.j, cells.i]
             curvature[:p, p:] = -2 * both * cells.half
             curvature[p:, :p] = curvature[:p, p:].T
         return curvature
 
 
-class _Cells:
+class _UpperTriangle:
     """The upper triangle, and where tr(W Σ_ij Z Σ_kl) finds its products of two cells."""
 
     def __init__(self, p: int) -> None:
@@ -117,4 +117,4 @@ class _Cells:
         self.crossed = place[i[:, None], j] * len(i) + place[j[:, None], i]
 
 
-_cells = lru_cache(maxsize=4)(_Cells)
+_upper_triangle = lru_cache(maxsize=4)(_UpperTriangle)

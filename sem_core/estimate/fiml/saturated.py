@@ -21,15 +21,15 @@ _EFFORT = Effort(gain=1e-15, steps=60, scoring_steps=0)
 def saturated_moments(patterns: Patterns, names: Sequence[str]) -> tuple[Floats, Floats]:
     """The maximum-likelihood mean and covariance, or the reason why the data give none."""
     _require_coverage(patterns, names)
-    found = _maximise(patterns)
-    if found is None:
+    moments = _maximise(patterns)
+    if moments is None:
         raise InputError(
             "the incomplete data have no maximum-likelihood covariance: too few rows hold the "
             "variables together, or some are exact combinations of others",
             fix="Leave out the variable with the most missing values.",
             code="too_little_data",
         )
-    return found[0], check_covariance(found[1], names)
+    return moments[0], check_covariance(moments[1], names)
 
 
 def baseline_moments(patterns: Patterns, given: Bools) -> tuple[Floats, Floats]:
@@ -61,7 +61,7 @@ def _maximise(patterns: Patterns) -> tuple[Floats, Floats] | None:
         with np.errstate(all="ignore"):
             for _ in range(steps):  # an EM step, written in the derivatives of the deviance
                 at = Deviance(standard, mean, sigma)
-                move = sigma @ at.pull
+                move = sigma @ at.by_mean
                 mean, sigma = mean - move, sigma - sigma @ at.residual @ sigma - outer(move)
                 sigma = (sigma + sigma.T) / 2
         start = np.concatenate([mean, sigma[i, j]])[None]

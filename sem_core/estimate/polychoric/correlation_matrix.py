@@ -47,12 +47,12 @@ def influence(variables: Sequence[CodedVariable]) -> Floats:
     z = (values - values.mean(axis=0)) / values.std(axis=0)
     rows, columns = np.triu_indices(len(variables))
     products = z[:, rows] * z[:, columns]
-    found = products - products.mean(axis=0) * (z[:, rows] ** 2 + z[:, columns] ** 2) / 2
+    influences = products - products.mean(axis=0) * (z[:, rows] ** 2 + z[:, columns] ** 2) / 2
     with np.errstate(all="ignore"):
         for i, j, pair in _ordinal_pairs(variables):
             theta = pair.two_step(np.ones((1, len(z))))[0]
-            found[:, (rows == i) & (columns == j)] = pair.influence(theta)[:, None]
-    return found
+            influences[:, (rows == i) & (columns == j)] = pair.influence(theta)[:, None]
+    return influences
 
 
 def describe(variables: Sequence[CodedVariable], names: Sequence[str], joint: bool) -> Correlations:

@@ -77,17 +77,17 @@ class VariablePair:
                 _orthant(h, k, rho, root),
                 normal_density(h) * normal_density((k - rho * h) / root) * root,
             )
-            chance, slope = (np.diff(np.diff(c, axis=1)).reshape(len(theta), -1) for c in corners)
+            mass, by_rho = (np.diff(np.diff(c, axis=1)).reshape(len(theta), -1) for c in corners)
         else:
             z = (self.second.values - other[:, :1]) / np.exp(other[:, 1:])
             low, high = ((cuts[:, self.codes + side] - rho * z) / root for side in (0, 1))
             side = np.where(low > 0, -1, 1)  # the far tail keeps its digits
-            chance = side * (special.ndtr(side * high) - special.ndtr(side * low))
-            slope = normal_density(high) * (rho * high - root * z)
-            slope -= normal_density(low) * (rho * low - root * z)
+            mass = side * (special.ndtr(side * high) - special.ndtr(side * low))
+            by_rho = normal_density(high) * (rho * high - root * z)
+            by_rho -= normal_density(low) * (rho * low - root * z)
         # An observed cell always has some chance; rounding must not make its logarithm infinite.
-        chance = chance.clip(_TINY if self.second.levels else 1e-300)
-        return np.log(chance), slope / chance
+        mass = mass.clip(_TINY if self.second.levels else 1e-300)
+        return np.log(mass), by_rho / mass
 
     def two_step(self, counts: Floats) -> Floats:
         """The parameters of each replicate: margins alone, then the correlation given them.
@@ -99,9 +99,9 @@ class VariablePair:
 
         def at(z: Floats, rows: Ints) -> Point:
             log, score = self.log_probability(np.hstack([z, margins[rows]]))
-            own = shares[rows]
-            spread = total(own * score**2)[:, None, None]
-            return Point(-total(own * log), -total(own * score)[:, None], spread)
+            weights = shares[rows]
+            information = total(weights * score**2)[:, None, None]
+            return Point(-total(weights * log), -total(weights * score)[:, None], information)
 
         def objective(z: Floats, rows: Ints, exact: bool) -> Point:
             point = at(z, rows)
@@ -139,7 +139,7 @@ class VariablePair:
     def influence(self, theta: Floats) -> Floats:
         """Each observation's influence on the two-step correlation, through the margins too."""
         shares, levels = self._sample(), self.first.levels
-        moves = shares @ _slopes(lambda t: self.log_probability(t)[1], theta, len(theta))
+        moves = shares @ _jacobian(lambda t: self.log_probability(t)[1], theta, len(theta))
         margins = [self.first.influence(theta[1:levels]), self.second.influence(theta[levels:])]
         score = self.log_probability(theta[None])[1][0, self.cell] + np.hstack(margins) @ moves[1:]
         return -score / moves[0] / np.cosh(theta[0]) ** 2
@@ -157,16 +157,16 @@ class VariablePair:
         return self.first.levels + max(self.second.levels - 1, 0) if joint else 1
 
     def _scores(self, theta: Floats, size: int) -> Floats:
-        return _slopes(lambda t: self.log_probability(t)[0], theta, size)
+        return _jacobian(lambda t: self.log_probability(t)[0], theta, size)
 
     def _hessian(self, theta: Floats, size: int) -> Floats:
         shares = self._sample()
-        return -_slopes(
+        return -_jacobian(
             lambda ts: np.array([shares @ self._scores(t, size) for t in ts]), theta, size
         )
 
 
-def _slopes(function: Callable[[Floats], Floats], theta: Floats, size: int) -> Floats:
+def _jacobian(function: Callable[[Floats], Floats], theta: Floats, size: int) -> Floats:
     """Central differences by the first ``size`` parameters, along the last axis."""
     steps = np.eye(size, len(theta)) * _STEP
     return (function(theta + steps) - function(theta - steps)).T / (2 * _STEP)

@@ -8,7 +8,7 @@ from sem_core.estimate.moments import moment_covariance
 
 def normal_weight(sigma: Floats, means: bool) -> Floats:
     """The information that one normal observation holds about the moments."""
-    precision, p = inverse(sigma), len(sigma) * means
+    precision, p = inverse(sigma), len(sigma) if means else 0
     i, j = np.triu_indices(len(sigma))
     weight = np.zeros((p + len(i),) * 2)
     weight[:p, :p] = precision[:p, :p]

@@ -35,12 +35,12 @@ def satorra_bentler(fit: Fit, influence: Sequence[Floats]) -> Fit:
             baseline += _baseline_mean(ram, fit.sample[block, block], gamma)
         covariance = fit.covariance @ meat @ fit.covariance
         indices = _scaled_indices(fit, whole - float(np.sum(fit.covariance * meat)), baseline)
-        slopes = ram.tie(standardise(ram, values, implied)[1][0])
+        jacobian = ram.tie(standardise(ram, values, implied)[1][0])
         return replace(
             fit,
             covariance=covariance,
             se=np.append(np.sqrt(covariance.diagonal()), np.nan)[ram.slot],
-            standardized_se=delta_method_se(slopes, covariance),
+            standardized_se=delta_method_se(jacobian, covariance),
             indices=fit.indices | indices,
         )
 
@@ -48,13 +48,14 @@ def satorra_bentler(fit: Fit, influence: Sequence[Floats]) -> Fit:
 def _baseline_mean(ram: Ram, sample: Floats, gamma: Floats) -> float:
     """tr(UΓ) of the baseline model, whose U is W among the cells that it holds at zero."""
     free = baseline_cells(ram)
-    zeros = np.r_[np.zeros(len(free) * ram.has_means, bool), ~free[np.triu_indices(len(free))]]
+    means = np.zeros(len(free) if ram.has_means else 0, bool)
+    zeros = np.r_[means, ~free[np.triu_indices(len(free))]]
     return float((normal_weight(sample * free, ram.has_means) * gamma)[zeros][:, zeros].sum())
 
 
 def _scaled_indices(fit: Fit, mean: float, baseline_mean: float) -> dict[str, float]:
     """The ``scaled`` indices use the scaled χ² as if it were χ²; the ``robust`` ones estimate
-    the same quantity as under normality (Brosseau-Liard and Savalei)."""
+    the same quantity as under normality (Brosseau-Liard and Savalei 2014)."""
     chisq, df, base, base_df = (
         np.float64(fit.indices[name]) for name in ("chisq", "df", "baseline.chisq", "baseline.df")
     )

@@ -47,12 +47,12 @@ class Bootstrap:
             raise InputError(f"a fit that is {', '.join(fit.reasons)} cannot be bootstrapped")
         self._fit, self._data, self._parameters, self._block = fit, data, parameters, block
         batches = refit(fit, data, bootstrap_draws(data.members, count, block, seed))
-        self._found = _gather(_with_progress(batches, count) if progress else batches)
+        self._replicates = _gather(_with_progress(batches, count) if progress else batches)
 
     @property
     def outcomes(self) -> dict[str, int]:
         """How many replicates ended in each way. Inadmissible and unstable ones are kept."""
-        return dict(Counter(map(str, self._found.outcomes)).most_common())
+        return dict(Counter(map(str, self._replicates.outcomes)).most_common())
 
     @property
     def failed(self) -> int:
@@ -61,7 +61,7 @@ class Bootstrap:
 
     def replicates(self, standardized: bool = False) -> Floats:
         """Replicates x the rows of ``Result.parameters``; NaN for one that failed."""
-        return self._found.values[:, int(standardized)].copy()
+        return self._replicates.values[:, int(standardized)].copy()
 
     def intervals(
         self, kind: Interval = "percentile", level: float = 0.95, standardized: bool = False
@@ -99,7 +99,7 @@ class Bootstrap:
 
     def __repr__(self) -> str:
         outcomes = ", ".join(f"{number} {outcome}" for outcome, number in self.outcomes.items())
-        return f"<Bootstrap of {len(self._found.outcomes)} replicates: {outcomes}>"
+        return f"<Bootstrap of {len(self._replicates.outcomes)} replicates: {outcomes}>"
 
     @cached_property
     def _jackknife(self) -> Floats:
@@ -118,8 +118,8 @@ def _corrected(z: Floats, estimate: float, draws: Floats, left_out: Floats) -> F
     """Efron's (1987) bias-corrected and accelerated deviates."""
     left_out = left_out[np.isfinite(left_out)]
     with np.errstate(all="ignore"):
-        pull = left_out.sum() / len(left_out) - left_out
-        acceleration = np.sum(pull**3) / (6 * np.sum(pull**2) ** 1.5)
+        influence = left_out.sum() / len(left_out) - left_out
+        acceleration = np.sum(influence**3) / (6 * np.sum(influence**2) ** 1.5)
         bias = special.ndtri(np.mean(draws < estimate))
         return bias + (bias + z) / (1 - acceleration * (bias + z))
 

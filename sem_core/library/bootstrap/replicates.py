@@ -65,13 +65,13 @@ def refit(fit: Fit, data: Observations, draws: Iterator[Ints]) -> Iterator[Repli
     size = min(_BATCH_DRAWS, batch_size(ram, 1), max(1, _BATCH_VALUES // data.values.size))
     while batch := list(islice(draws, size)):
         with np.errstate(all="ignore"):
-            found = _refit(fit, ram, data.resample(batch))
-        yield found
+            replicates = _refit(fit, ram, data.resample(batch))
+        yield replicates
 
 
 def _refit(fit: Fit, ram: Ram, samples: Samples) -> Replicates:
     width = len(ram.row) + len(ram.model.definitions)
-    found = Replicates(
+    replicates = Replicates(
         np.full((len(samples), 2, width), np.nan), np.full(len(samples), "unusable", dtype=object)
     )
     varying = np.all(diagonal(samples.covariance) > 1e-12 * fit.sample.diagonal(), axis=1)
@@ -79,7 +79,7 @@ def _refit(fit: Fit, ram: Ram, samples: Samples) -> Replicates:
     whole = np.isfinite(samples.covariance).all(axis=(1, 2))
     usable = np.flatnonzero(varying & whole & (lowest > 1e-10))
     if not usable.size:
-        return found
+        return replicates
     samples, everyone = samples.take(usable), np.arange(len(usable))
     problem = rescaled_problem(ram, samples)
     discrepancy = Discrepancy(problem, fit.options.estimator)
@@ -96,18 +96,18 @@ def _refit(fit: Fit, ram: Ram, samples: Samples) -> Replicates:
 
     theta = _aligned(ram, np.nan_to_num(ends.theta), start)
     values = problem.uncentred(problem.values(theta, everyone))
-    loose = _loose(discrepancy, theta)
-    found.outcomes[usable] = np.select(
-        [~ends.converged, loose, ~admissible(ram, values), ~is_stable(ram, values)],
+    unidentified = _unidentified(discrepancy, theta)
+    replicates.outcomes[usable] = np.select(
+        [~ends.converged, unidentified, ~admissible(ram, values), ~is_stable(ram, values)],
         ["not_converged", "not_identified", "inadmissible", "unstable"],
         "ok",
     )
-    sound = ends.converged & ~loose
-    found.values[usable[sound]] = _statistics(problem, values)[sound]
-    return found
+    sound = ends.converged & ~unidentified
+    replicates.values[usable[sound]] = _statistics(problem, values)[sound]
+    return replicates
 
 
-def _loose(discrepancy: Discrepancy, theta: Floats) -> np.ndarray:
+def _unidentified(discrepancy: Discrepancy, theta: Floats) -> np.ndarray:
     information = discrepancy(theta, np.arange(len(theta))).curvature
     return np.asarray(conditioning(information).loose.any(axis=1))
 
@@ -122,6 +122,6 @@ def _aligned(ram: Ram, theta: Floats, reference: Floats) -> Floats:
 
 def _statistics(problem: Problem, values: Floats) -> Floats:
     ram = problem.ram
-    no_slopes = np.zeros((*values.shape, 0))
+    no_jacobian = np.zeros((*values.shape, 0))
     scales = (problem.estimates(values), standardise(ram, values, ram.implied(values))[0])
-    return np.stack([np.hstack([own, define(ram, own, no_slopes)[0]]) for own in scales], axis=1)
+    return np.stack([np.hstack([v, define(ram, v, no_jacobian)[0]]) for v in scales], axis=1)

@@ -70,8 +70,7 @@ class Equation:
     def diagnostics(self) -> pd.DataFrame:
         """One row a ``test``: ``weak_instruments`` (the first-stage F of each instrumented
         ``term``), ``cragg_donald`` (of all together), ``wu_hausman`` and ``sargan``."""
-        design = self._design
-        return _diagnostics(design.target, design.x, design.z, self._residuals, design.terms)
+        return _diagnostics(self._design, self._residuals)
 
     def __repr__(self) -> str:
         return f"<Equation of {self._design.name}: sigma={self.sigma:.5g}, df={self.df}>"
@@ -103,7 +102,7 @@ def wald_test(free: Equation, restricted: Equation) -> tuple[float, int] | None:
     wide, narrow = free._design, restricted._design
     if not _within(np.column_stack([narrow.x, narrow.offset - wide.offset]), wide.x).all():
         return None
-    sums = [_squares(project(own.target, wide.z), project(own.x, wide.z)) for own in (narrow, wide)]
+    sums = [_squares(project(d.target, wide.z), project(d.x, wide.z)) for d in (narrow, wide)]
     restrictions = restricted.df - free.df
     return max(sums[0] - sums[1], 0) / max(restrictions, 1) / free.sigma**2, restrictions
 
@@ -129,9 +128,8 @@ def _redundant(columns: Floats, names: Sequence[str], size: Floats | None = None
     return [names[int(spare.argmax())]] if spare.any() else []
 
 
-def _diagnostics(
-    y: Floats, x: Floats, z: Floats, residuals: Floats, terms: Sequence[str]
-) -> pd.DataFrame:
+def _diagnostics(design: EquationDesign, residuals: Floats) -> pd.DataFrame:
+    y, x, z, terms = design.target, design.x, design.z, design.terms
     (n, k), inside = x.shape, _within(x, z)
     excluded, spare = z.shape[1] - int(inside.sum()), n - z.shape[1]
     rows: list[list[object]] = []

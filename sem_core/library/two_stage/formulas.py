@@ -42,8 +42,8 @@ def parse_terms(texts: Sequence[str], where: str) -> list[str]:
 def columns_used(source: str, instruments: Sequence[str], origin: str) -> list[str]:
     """The columns that a model and its instruments need, before the data are read."""
     terms = [*parse_formulas(source, origin).observed, *parse_terms(instruments, "instruments")]
-    names = [parse_expression(t, origin).names if _CALL.match(t) else [t] for t in terms]
-    return list(dict.fromkeys(name for used in names for name in used))
+    used = (parse_expression(t, origin).names if _CALL.match(t) else [t] for t in terms)
+    return list(dict.fromkeys(name for names in used for name in names))
 
 
 def columns_behind(term: str, available: Sequence[str], where: str) -> tuple[str, ...]:
@@ -68,12 +68,12 @@ def evaluate(terms: Sequence[str], data: pd.DataFrame, where: str) -> dict[str, 
         raise InputError(f"2SLS takes no ordinal variable, such as '{names[np.argmax(levels)]}'")
     columns = dict(zip(names, values.T, strict=True))
     for term in (term for term in behind if term not in names):
-        found = parse_expression(term, where).evaluate(columns)
+        computed = parse_expression(term, where).evaluate(columns)
         missing = np.any([np.isnan(columns[name]) for name in behind[term]], axis=0)
-        if (undefined := ~np.isfinite(found) & ~missing).any():
-            cause = f"'{term}' is undefined in {undefined.sum()} of {len(found)} rows"
+        if (undefined := ~np.isfinite(computed) & ~missing).any():
+            cause = f"'{term}' is undefined in {undefined.sum()} of {len(computed)} rows"
             raise InputError(cause, where, "Transform the variable in another way.")
-        columns[term] = np.where(missing, np.nan, found)
+        columns[term] = np.where(missing, np.nan, computed)
     return columns
 
 

@@ -3,25 +3,21 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from sem_core.arrays import Floats
 from sem_core.errors import InputError, count, listing, suggest
+from sem_core.estimate.fit_result import Finding
 from sem_core.estimate.moments import require_varying
 from sem_core.estimate.stability import spectral_radius
 from sem_core.library import frames
-from sem_core.library.path_diagram import Diagram, diagram_of
 from sem_core.library.request import Request, as_list
+from sem_core.library.result import Result, parameter_frame
 from sem_core.library.summary import Summary, parameter_table
-from sem_core.library.two_stage.equation import (
-    INTERCEPT,
-    Equation,
-    EquationDesign,
-    wald_test,
-)
+from sem_core.library.two_stage.equation import INTERCEPT, Equation, EquationDesign, wald_test
 from sem_core.library.two_stage.formulas import (
     columns_behind,
     evaluate,
@@ -40,24 +36,9 @@ _TESTS = {
     "wu_hausman": "Wu-Hausman F",
     "sargan": "Sargan's chi-square",
 }
-_UNUSED = (
-    "cov",
-    "mean",
-    "moments",
-    "n",
-    "likelihood",
-    "errors",
-    "fixed_x",
-    "group",
-    "equal",
-    "unequal",
-    "ordered",
-    "starts",
-    "search",
-)
 
 
-class TwoStageResult:
+class TwoStageResult(Result):
     """A model fitted an equation at a time. ``equations`` holds each by its outcome."""
 
     def __init__(self, model: Model, equations: dict[str, Equation], given: int) -> None:
@@ -68,77 +49,47 @@ class TwoStageResult:
             for row in sorted(model.parameters, key=lambda row: not row.is_intercept)
             if row.target == name and row.op != "~~"
         ]
+        values = np.nan_to_num(self._by_model_row("estimate"))[None]
+        self._findings = tuple(Finding(text) for name in equations for text in self._remarks(name))
+        if (radius := spectral_radius(ram_of(model), values)[0]) >= 1:
+            text = f"Feedback would grow without end (spectral radius {radius:.3g})."
+            self._findings = (Finding(text, "unstable"), *self._findings)
 
-    @property
-    def status(self) -> str:
-        """``ok``, or ``invalid`` if the estimates should not be interpreted."""
-        return "invalid" if self.reasons else "ok"
-
-    @property
-    def reasons(self) -> list[str]:
-        return ["unstable"] * (self._radius() >= 1)
-
-    @property
-    def notes(self) -> list[str]:
-        """Rows left out, weak or doubtful instruments, and the cause of a failed gate."""
-        notes = [f"Feedback would grow without end (spectral radius {self._radius():.3g})."]
-        each = (note for name in self.equations for note in self._remarks(name))
-        return [*notes[: len(self.reasons)], *each]
-
-    @property
+    @cached_property
     def indices(self) -> dict[str, float]:
         """2SLS has no test of the whole model; each equation has its ``diagnostics``."""
-        used = max(len(own._design.rows) for own in self.equations.values())
+        used = max(len(equation._design.rows) for equation in self.equations.values())
         return {"npar": sum(row.free for row in self._rows), "ntotal": used}
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
-        """The columns of any result. Here ``z`` follows Student's t on the equation's ``df``."""
+        """Here ``z`` follows Student's t on the equation's ``df``."""
         estimate, se, df, unit = np.array([self._numbers(row) for row in self._rows]).T
-        t = estimate / np.where(se > 0, se, np.nan)
-        names = {n: [getattr(row, n) for row in self._rows] for n in ("lhs", "op", "rhs", "label")}
-        numbers = {"estimate": estimate, "se": se, "z": t, "pvalue": 2 * special.stdtr(df, -abs(t))}
-        return pd.DataFrame(names | numbers | {"standardized": estimate * unit}, copy=False)
-
-    def diagram(self, path: str | Path | None = None, *, standardized: bool = True) -> Diagram:
-        """The path diagram with its estimates, saved too if ``path`` ends in .svg or .dot."""
-        scaled = self._by_row("standardized")
-        values = scaled if standardized else self._by_row("estimate")
-        return diagram_of(self._model, values, scaled, self.reasons, path)
-
-    def summary(self) -> str:
-        """The verdict, each equation's diagnostics and the parameters, as text to print."""
-        return self._summary().text()
+        values = np.array([estimate, se, estimate * unit, np.full(len(se), np.nan)])
+        return parameter_frame(self._rows, values, df)
 
     def __repr__(self) -> str:
         return f"<TwoStageResult {self.status}: {count(len(self.equations), 'equation')}>"
 
-    def _repr_html_(self) -> str:
-        return self._summary().html()
-
     def _numbers(self, row: Parameter) -> list[float]:
         """The estimate, its error and df, and what standardises it."""
-        own = self.equations[row.target]
-        deviations = own._design.deviations
+        equation = self.equations[row.target]
+        deviations = equation._design.deviations
         unit = (deviations[row.rhs] if row.is_path else 1) / deviations[row.lhs]
         if row.fixed is not None:
-            return [row.fixed, np.nan, own.df, unit]
-        at = own._design.terms.index(row.rhs or INTERCEPT)
-        return [own._estimates[at], own._covariance[at, at] ** 0.5, own.df, unit]
+            return [row.fixed, np.nan, equation.df, unit]
+        at = equation._design.terms.index(row.rhs or INTERCEPT)
+        return [equation._estimates[at], equation._covariance[at, at] ** 0.5, equation.df, unit]
 
-    def _by_row(self, column: str) -> np.ndarray:
+    def _by_model_row(self, column: str) -> Floats:
         known = dict(zip(self._rows, self.parameters[column], strict=True))
         return np.array([known.get(row, np.nan) for row in self._model.parameters])
 
-    def _radius(self) -> float:
-        values = np.nan_to_num(self._by_row("estimate"))[None]
-        return float(spectral_radius(ram_of(self._model), values)[0])
-
     def _remarks(self, name: str) -> Iterator[str]:
-        own = self.equations[name]
-        if lost := self._given - len(own.fitted):
+        equation = self.equations[name]
+        if lost := self._given - len(equation.fitted):
             yield f"{name}: left out {count(lost, 'row')} with a missing value."
-        tests = own.diagnostics
+        tests = equation.diagnostics
         first_stage = tests[tests["test"].isin(["weak_instruments", "cragg_donald"])]
         if first_stage.empty:
             yield f"{name}: every predictor is an instrument, so this is ordinary least squares."
@@ -149,25 +100,26 @@ class TwoStageResult:
 
     def _summary(self) -> Summary:
         facts = ["Two-stage least squares"]
-        for name, own in self.equations.items():
+        for name, equation in self.equations.items():
             facts += [
-                f"{name}: N = {len(own.fitted)}; residual standard error {own.sigma:.5g} "
-                f"on {own.df} df",
-                f"  instruments: {', '.join(own.instruments)}",
+                f"{name}: N = {len(equation.fitted)}; residual standard error {equation.sigma:.5g} "
+                f"on {equation.df} df",
+                f"  instruments: {', '.join(equation.instruments)}",
             ]
-            for test, term, statistic, df1, df2, p in own.diagnostics.itertuples(index=False):
+            for test, term, statistic, df1, df2, p in equation.diagnostics.itertuples(index=False):
                 df = f"{df1}" if np.isnan(df2) else f"{df1} and {df2:.0f}"
-                named = _TESTS[test] + f" for {term}" * bool(term)
-                facts.append(f"  {named}: {statistic:.4g} on {df} df" + f", p = {p:.3g}" * (p >= 0))
+                named = f"{_TESTS[test]} for {term}" if term else _TESTS[test]
+                pvalue = "" if np.isnan(p) else f", p = {p:.3g}"
+                facts.append(f"  {named}: {statistic:.4g} on {df} df{pvalue}")
         names = [f"{row.lhs} ~ {row.rhs or 1}" for row in self._rows]
         remarks = ["" if row.free else "fixed" for row in self._rows]
-        table = parameter_table(self.parameters, names, remarks, "t")
-        return Summary(self.reasons, self.notes, facts, table)
+        table = parameter_table(self.parameters, names, remark=remarks).rename(columns={"z": "t"})
+        return Summary(self.reasons, self.notes, facts, [table])
 
 
 def fit_two_stage(request: Request) -> TwoStageResult:
     """Fit each outcome's equation, with the given instruments or the exogenous variables."""
-    request.refuse("2SLS", *_UNUSED)
+    request.allow_only("2SLS", "instruments")
     available, data = frames.column_names(request.data, "the data"), request.data
     assert data is not None
     model = with_intercepts(parse_formulas(request.model_text, request.origin))
@@ -250,27 +202,24 @@ def _design(
     if not free:
         raise InputError(f"the equation of {outcome} has no free coefficient: {listing(terms)}")
     used = [outcome, *(row.rhs for row in rows if row.is_path), *instruments]
-    found = evaluate(used, data, model.origin)
-    complete = ~np.isnan([found[term] for term in used]).any(axis=0)
-    columns = {term: found[term][complete] for term in used} | {INTERCEPT: np.ones(complete.sum())}
+    values = evaluate(used, data, model.origin)
+    complete = ~np.isnan([values[term] for term in used]).any(axis=0)
+    columns = {term: values[term][complete] for term in used} | {INTERCEPT: np.ones(complete.sum())}
     if complete.sum() < 2:
         cause = f"the equation of {outcome} has {count(int(complete.sum()), 'complete row')}"
         raise InputError(cause, code="too_little_data")
     require_varying(columns[outcome][:, None], [outcome])
-    x, z, every = (
-        np.array([columns[term] for term in own]).T
-        for own in (free, [INTERCEPT, *instruments], terms)
-    )
+    named = free, [INTERCEPT, *instruments], terms
+    x, z, every = (np.array([columns[term] for term in names]).T for names in named)
+    deviations = np.c_[columns[outcome], every].std(axis=0, ddof=1)
     return EquationDesign(
-        outcome,
-        data.index[complete],
-        columns[outcome],
-        every @ [row.fixed or 0.0 for row in terms.values()],
-        free,
-        x,
-        [INTERCEPT, *instruments],
-        z,
-        dict(
-            zip([outcome, *terms], np.c_[columns[outcome], every].std(axis=0, ddof=1), strict=True)
-        ),
+        name=outcome,
+        rows=data.index[complete],
+        outcome=columns[outcome],
+        offset=every @ [row.fixed or 0.0 for row in terms.values()],
+        terms=free,
+        x=x,
+        instruments=[INTERCEPT, *instruments],
+        z=z,
+        deviations=dict(zip([outcome, *terms], deviations, strict=True)),
     )

@@ -35,22 +35,22 @@ class Rank:
 def jacobian_rank(model: Model) -> Rank:
     """The generic rank of the Jacobian among the free parameters, equalities included."""
     ram = ram_of(model.with_random_predictors())
-    rank, loose = _rank_at(ram, seed=1)
-    if rank < ram.n_free:
-        rank, loose = max((rank, loose), _rank_at(ram, seed=2), key=lambda found: found[0])
-    return Rank(ram.df + ram.n_free, ram.n_free, rank, ram.names(loose))
+    rank, unidentified = _rank_at(ram, seed=1)
+    if rank < ram.n_free and (second := _rank_at(ram, seed=2))[0] > rank:
+        rank, unidentified = second
+    return Rank(ram.df + ram.n_free, ram.n_free, rank, ram.names(unidentified))
 
 
 def require_identified(model: Model) -> None:
     """Refuse a model that no data could determine, naming the parameters at fault."""
-    found = jacobian_rank(model)
-    if not found.unidentified:
+    rank = jacobian_rank(model)
+    if not rank.unidentified:
         return
-    cause = f"the model is not identified: no data can tell apart {listing(found.unidentified, 12)}"
-    if found.free > found.moments:
-        kinds = "means, " * model.has_means + "variances and covariances"
-        cause += f" ({found.free} free parameters, but {found.moments} {kinds})"
-    fix = f"Remove, fix or equate at least {found.free - found.rank} of them."
+    cause = f"the model is not identified: no data can tell apart {listing(rank.unidentified, 12)}"
+    if rank.free > rank.moments:
+        kinds = f"{'means, ' if model.has_means else ''}variances and covariances"
+        cause += f" ({rank.free} free parameters, but {rank.moments} {kinds})"
+    fix = f"Remove, fix or equate at least {rank.free - rank.rank} of them."
     if model.latent:
         fix += " Each latent variable needs a fixed loading or a fixed variance."
     raise InputError(cause, model.origin, fix)
@@ -82,10 +82,10 @@ def _rank_at(ram: Ram, seed: int) -> tuple[int, Bools]:
     reduced, pivots = _reduce(ram.tie(by_row) % _PRIME)
 
     # A parameter is determined when no vector of the null space moves it.
-    loose = np.ones(ram.n_free, dtype=bool)
-    loose[pivots] = False
-    loose[pivots] = reduced[: len(pivots), loose].any(axis=1)
-    return len(pivots), loose
+    unidentified = np.ones(ram.n_free, dtype=bool)
+    unidentified[pivots] = False
+    unidentified[pivots] = reduced[: len(pivots), unidentified].any(axis=1)
+    return len(pivots), unidentified
 
 
 def _residue(value: float) -> int:

@@ -56,13 +56,13 @@ def parts(model: Model) -> Iterator[dict[str, Any]]:
     try:
         chain, constraints = eliminate(equations, ram.unknowns, point | moments)
         yield {"constraints": [str(constraint) for constraint in constraints]}
-        found = solve_chain(chain, equations, moments)
+        roots = solve_chain(chain, equations, moments)
     except NotSolved as error:
         yield {"unsolved": str(error)}
         return
-    yield {"solutions": [{str(name): str(one[name]) for name in ram.unknowns} for one in found]}
-    if len(found) != count:
-        yield {"unsolved": f"{len(found)} of the {count} solutions could be written out"}
+    yield {"solutions": [{str(name): str(root[name]) for name in ram.unknowns} for root in roots]}
+    if len(roots) != count:
+        yield {"unsolved": f"{len(roots)} of the {count} solutions could be written out"}
 
 
 def _symbolic(model: Model) -> _Symbolic:

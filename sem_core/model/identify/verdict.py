@@ -36,12 +36,12 @@ class Identification:
         if self.unidentified:
             verdict += f" No data can tell apart: {listing(self.unidentified, 30)}."
         counting = f"{self.df} df" if self.df >= 0 else f"{-self.df} too many"
+        if self.df == 0:
+            counting += ". Fit is untestable"
         lines = [
             verdict,
             f"Counting rule: {count(self.free_parameters, 'free parameter')} for "
-            f"{count(self.moments, 'moment')}: {counting}."
-            + " Fit is untestable."
-            * (self.df == 0),
+            f"{count(self.moments, 'moment')}: {counting}.",
             f"Rank of the moment Jacobian: {self.rank} of {self.free_parameters}.",
             f"Half-trek criterion: {_HALF_TREK[self.half_trek]}.",
         ]

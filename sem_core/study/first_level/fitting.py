@@ -89,11 +89,11 @@ def _fit_piecewise(
     text: str, settings: Fitting, tasks: list[FitTask]
 ) -> Iterator[Fit | InputError]:
     """A value outside a family's support is one subject's bad data."""
-    from sem_core.piecewise.fit_result import Options  # other studies should not pay for these
+    from sem_core.piecewise.fit_result import PiecewiseOptions  # other studies need not load it
     from sem_core.piecewise.subject_fit import fit_series
     from sem_core.study.load.piecewise_models import study_specification
 
-    specification, options = study_specification(text), Options(starts=settings.starts)
+    specification, options = study_specification(text), PiecewiseOptions(starts=settings.starts)
     autocorrelated = settings.sample_size == "effective"
     for task in tasks:
         try:

@@ -1,0 +1,60 @@
+"""The public names, their examples and their reference page agree."""
+
+import doctest
+import inspect
+import re
+
+import pytest
+
+import sem_core
+from sem_core.library import api
+from sem_core.library.request import Request
+from tests.support import ROOT, draw
+
+PAGE = " ".join((ROOT / "docs" / "api.md").read_text().split())
+FUNCTIONS = [name for name in sem_core.__all__ if name.islower()]
+DATA = draw({"AB": 0.5, "BC": 0.5}, "ABC", 100)
+
+
+def plain_signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+    return f"{function.__name__}{inspect.Signature(bare)}"
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_each_function_has_an_example_that_runs_and_its_signature_in_the_docs(name):
+    function = getattr(sem_core, name)
+    (example,) = doctest.DocTestFinder().find(function, globs=vars(api).copy())
+    failed, tried = doctest.DocTestRunner().run(example)
+    assert tried and not failed
+    assert plain_signature(function) in PAGE
+
+
+def test_every_member_and_column_of_a_result_is_in_the_docs():
+    for name, member in vars(sem_core.Result).items():
+        if not name.startswith("_"):
+            assert f"`{plain_signature(member) if inspect.isfunction(member) else name}`" in PAGE
+    result = sem_core.fit("A -> B; B -> C", DATA)
+    tables = (result.parameters, result.effects(), result.modification_indices())
+    assert {name for table in tables for name in table} <= set(re.findall(r"`(\w+)`", PAGE))
+
+
+def test_a_request_has_the_defaults_of_fit():
+    arguments = list(inspect.signature(sem_core.fit).parameters.values())[1:]
+    defaults = {argument.name: argument.default for argument in arguments}
+    assert vars(Request("")) == defaults | {"model_text": "", "origin": "model"}
+
+
+@pytest.mark.parametrize("estimator", ["2sls", "piecewise"])
+def test_every_estimator_gives_a_result_with_the_same_columns(estimator):
+    usual, other = (sem_core.fit("B ~ A; C ~ B", DATA, estimator=e) for e in ("ml", estimator))
+    assert isinstance(usual, sem_core.Result) and isinstance(other, sem_core.Result)
+    assert set(usual.parameters) <= set(other.parameters)
+    assert "<table>" in other._repr_html_()
+    assert re.findall(r'label="(0[.\d]*)"', other.diagram(standardized=False).dot) == [
+        f"{value:.2f}" for value in other.parameters.query("op == '~'")["estimate"]
+    ]
+    assert not hasattr(other, "r_squared")
+    with pytest.raises(sem_core.InputError, match="this estimator gives no effects"):
+        other.effects()
