@@ -1,19 +1,16 @@
 """Each subject's paths in the completed model (see ``model.completion``)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from sem_core.arrays import Floats, diagonal, inverse, outer, product, total
-from sem_core.estimate.engine import fit_samples
-from sem_core.estimate.fit_result import Fit, FitOptions, samples_of
+from sem_core.arrays import Floats, diagonal, outer
+from sem_core.estimate.blockwise import block_moments, fit_block
+from sem_core.estimate.fit_result import Fit
+from sem_core.model.blocks import blocks_of
 from sem_core.model.completion import completion_of
-from sem_core.model.ram import Ram, ram_of
-from sem_core.model.table import Model
-
-_STARTS = 6
-"""For a block that is no regression: enough to replicate a minimum, at a third of the cost."""
+from sem_core.model.ram import ram_of
 
 
 @dataclass(frozen=True)
@@ -44,20 +41,13 @@ def complete(fits: Sequence[Fit], seeds: Sequence[int]) -> list[CompletedPaths]:
     se[:, : len(model.parameters)] = [fit.se for fit in fits]
 
     valid = np.ones(len(fits), dtype=bool)
-    for block in completion.blocks:
-        if block.model is None:
-            _regress(ram, model.observed.index(block.members[0]), sample, n, estimate, se)
-            continue
-        estimated = [k for k, row in enumerate(block.model.parameters) if not row.exogenous]
-        rows = [place[block.model.parameters[k].cell] for k in estimated]
-        for subject, fit in enumerate(_fit_block(block.model, fits, seeds)):
-            if fit.reasons:
-                valid[subject] = False
-            else:
-                estimate[subject, rows], se[subject, rows] = (
-                    fit.estimate[estimated],
-                    fit.se[estimated],
-                )
+    for block in blocks_of(completion.model):
+        if not completion.freed.isdisjoint(row.cell for row in block.rows):
+            refit = fit_block(block, block_moments(block, model, sample), seeds)
+            cells = np.flatnonzero(refit.valid)[:, None], [place[row.cell] for row in block.rows]
+            estimate[cells] = refit.estimate[refit.valid]
+            se[cells] = np.sqrt((refit.variance / n[:, None])[refit.valid])
+            valid &= refit.valid
 
     deviations = np.sqrt(diagonal(ram.implied(estimate).covariance))
     ratio = deviations[:, ram.column] / deviations[:, ram.row]
@@ -79,30 +69,3 @@ def complete(fits: Sequence[Fit], seeds: Sequence[int]) -> list[CompletedPaths]:
             value[:, column], error[:, column] = paths[:, place[row.cell], :2].T
     absent = np.stack([value, error, value * ratio, error * ratio], axis=2)
     return [CompletedPaths(*pair) for pair in zip(drawn, absent, strict=True)]
-
-
-def _regress(
-    ram: Ram, target: int, sample: Floats, n: Floats, estimate: Floats, se: Floats
-) -> None:
-    """Put one region's regression on its parents into subjects x table rows."""
-    into = ram.is_path & (ram.row == target)
-    free, fixed = (np.flatnonzero(into & kind) for kind in (ram.slot >= 0, ram.slot < 0))
-    outcome = np.eye(ram.size)[target]  # the region, less what its fixed paths explain
-    outcome[ram.column[fixed]] = -ram.fixed[fixed]
-    crossed = product(sample, outcome[: ram.n_observed])
-    parents = ram.column[free]
-    precision = inverse(sample[:, parents[:, None], parents])
-    estimate[:, free] = product(precision, crossed[:, parents])
-    variance = total(crossed * outcome[: ram.n_observed]) - total(
-        estimate[:, free] * crossed[:, parents]
-    )
-    se[:, free] = np.sqrt(diagonal(precision) * (variance / n)[:, None].clip(0))
-    estimate[:, ram.is_variance & (ram.row == target) & (ram.slot >= 0)] = variance[:, None]
-
-
-def _fit_block(block: Model, fits: Sequence[Fit], seeds: Sequence[int]) -> list[Fit]:
-    """By maximum likelihood, the only fit function that splits over blocks."""
-    order = np.array([fits[0].model.observed.index(name) for name in block.observed])
-    samples = samples_of(fits)
-    samples = replace(samples, covariance=samples.covariance[:, order[:, None], order])
-    return fit_samples(block, samples, seeds, FitOptions(starts=_STARTS))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sem_core.arrays import Floats, correlation, diagonal, log_determinant, outer
+from sem_core.arrays import Floats, diagonal, log_determinant, outer
 from sem_core.errors import InputError
 from sem_core.estimate.discrepancy import Discrepancy
 from sem_core.estimate.fit_indices import chisq_per_observation, fit_indices
@@ -32,25 +32,33 @@ _BATCH_CELLS = 200_000
 
 
 def fit_covariances(
-    model: Model, covariances: Floats, n: Floats, seeds: Sequence[int], options: FitOptions
+    model: Model,
+    covariances: Floats,
+    n: Floats,
+    seeds: Sequence[int],
+    options: FitOptions,
+    start: Floats | None = None,
 ) -> list[Fit]:
-    """Fit subjects x p x p checked covariances (divisor N - 1), ordered as ``model.observed``."""
+    """Fit subjects x p x p checked covariances (divisor N - 1), ordered as ``model.observed``.
+
+    With a ``start`` of subjects x table rows, each subject descends from there alone.
+    """
     if model.has_means:
         line = next(row.line for row in model.parameters if row.is_intercept)
         cause = "the model has intercepts (~ 1), which covariances alone cannot estimate"
         raise InputError(cause, f"{model.origin}, line {line}", "Remove them.")
     if not len(covariances):
         return []
-    sizes = options.sizes(n)
-    if options.standardize:
-        fitted = correlation(covariances)
-    else:
-        fitted = covariances * ((n - 1) / sizes)[:, None, None]
-    return fit_samples(model, Samples(fitted, n[:, None], sizes[:, None]), seeds, options)
+    samples = Samples(options.fitted(covariances, n), n[:, None], options.sizes(n)[:, None])
+    return fit_samples(model, samples, seeds, options, start)
 
 
 def fit_samples(
-    model: Model, samples: Samples, seeds: Sequence[int], options: FitOptions
+    model: Model,
+    samples: Samples,
+    seeds: Sequence[int],
+    options: FitOptions,
+    start: Floats | None = None,
 ) -> list[Fit]:
     """Fit checked samples of any kind: with means, groups or missing values."""
     if options.estimator != "ml":  # only the likelihood is sure to reproduce predictors' moments
@@ -61,13 +69,17 @@ def fit_samples(
     ram = ram_of(model)
     if ram.df < 0:
         require_identified(model)
-    size, everyone = batch_size(ram, options.starts), np.arange(len(samples))
-    batches = (slice(start, start + size) for start in range(0, len(samples), size))
-    return [
-        fit
-        for b in batches
-        for fit in _fit_batch(ram, samples.take(everyone[b]), seeds[b], options)
-    ]
+    size, everyone, fits = batch_size(ram, options.starts), np.arange(len(samples)), []
+    for batch in (slice(first, first + size) for first in range(0, len(samples), size)):
+        part = samples if size >= len(samples) else samples.take(everyone[batch])
+        discrepancy = Discrepancy(rescaled_problem(ram, part), options.estimator)
+        if start is None:
+            starts = _starts(discrepancy, seeds[batch], options)
+        else:
+            starts = discrepancy.problem.theta(start[batch])[:, None]
+        with np.errstate(all="ignore"):
+            fits += _describe(discrepancy, best_solutions(discrepancy, starts), part, options)
+    return fits
 
 
 def batch_size(ram: Ram, points: int) -> int:
@@ -75,15 +87,13 @@ def batch_size(ram: Ram, points: int) -> int:
     return max(1, _BATCH_CELLS // (points * max(len(ram.free), 2 * ram.size) ** 2))
 
 
-def _fit_batch(ram: Ram, samples: Samples, seeds: Sequence[int], options: FitOptions) -> list[Fit]:
-    discrepancy = Discrepancy(rescaled_problem(ram, samples), options.estimator)
+def _starts(discrepancy: Discrepancy, seeds: Sequence[int], options: FitOptions) -> Floats:
     starts = draw_starts(discrepancy.problem, seeds, options.starts)
     if options.search == "annealing":
         from sem_core.estimate.annealing import anneal  # SciPy's optimisers are slow to import
 
-        starts = anneal(discrepancy, starts, seeds)
-    with np.errstate(all="ignore"):
-        return _describe(discrepancy, best_solutions(discrepancy, starts), samples, options)
+        return anneal(discrepancy, starts, seeds)
+    return starts
 
 
 def _describe(

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from sem_core.arrays import Floats
+from sem_core.arrays import Floats, correlation
 from sem_core.estimate.estimators import FitFunction
 from sem_core.estimate.fiml.missing_patterns import Patterns
 from sem_core.estimate.samples import Samples
@@ -33,6 +33,12 @@ class FitOptions:
     def sizes(self, n: Floats) -> Floats:
         """The divisor of the covariance that is fitted, which also turns the minimum into χ²."""
         return n if (self.estimator, self.likelihood) == ("ml", "normal") else n - 1
+
+    def fitted(self, covariances: Floats, n: Floats) -> Floats:
+        """The matrices that are fitted, from covariances with the divisor N - 1."""
+        if self.standardize:
+            return correlation(covariances)
+        return covariances * ((n - 1) / self.sizes(n))[:, None, None]
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sem_core.arrays import Bools, Floats, Ints, correlation
+from sem_core.estimate.concentrated import Concentrated
 from sem_core.estimate.discrepancy import Discrepancy
-from sem_core.estimate.optimiser import FINE, GRADIENT_TOLERANCE, ROUGH, Descent, minimise
+from sem_core.estimate.optimiser import FINE, GRADIENT_TOLERANCE, ROUGH, Descent, Effort, minimise
 from sem_core.estimate.scaling import Problem
 from sem_core.estimate.stability import is_stable
 from sem_core.estimate.starts import turn_marker
@@ -24,7 +25,25 @@ RUNAWAY = 100.0
 """A path of this size, in rescaled units, is taken to be on its way to infinity."""
 _FAR, _RIVAL = 8.0, 0.2
 """A start that is past the first size, and this far above the lowest value, is given up."""
-_PATIENT = replace(FINE, steps=500, gentle=True)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How far the starts are taken."""
+
+    rough: Effort
+    fine: Effort
+    patient: Effort | None
+    """For a subject's lowest end, if it is still on its way after that."""
+    follows_unstable: bool
+    """Whether ends that lose to a stable minimum are finished too, to say how low they go."""
+
+
+THOROUGH = Schedule(ROUGH, FINE, replace(FINE, steps=500, gentle=True), follows_unstable=True)
+BRISK = Schedule(
+    replace(ROUGH, steps=15, scoring_steps=2), replace(FINE, steps=25), None, follows_unstable=False
+)
+"""For models that are only ranked. A minimum that takes longer to reach is barely identified."""
 
 
 @dataclass(frozen=True)
@@ -68,10 +87,12 @@ def same_minimum(value: Floats, other: Floats) -> Bools:
         return np.abs(value - other) <= _SAME_MINIMUM * (1 + np.abs(other))
 
 
-def best_solutions(discrepancy: Discrepancy, starts: Floats) -> Solutions:
+def best_solutions(
+    discrepancy: Discrepancy | Concentrated, starts: Floats, schedule: Schedule = THOROUGH
+) -> Solutions:
     """Descend from subjects x starts x free parameters, and choose each subject's best end."""
     problem, everyone = discrepancy.problem, np.arange(len(starts))
-    ends = _descend(discrepancy, starts, everyone)
+    ends = _descend(discrepancy, starts, everyone, schedule)
     if problem.ram.model.latent:
         _try_other_side(discrepancy, ends)
     theta, reached = ends.theta, np.nan_to_num(ends.value, nan=np.inf)
@@ -131,7 +152,7 @@ def _eligible(problem: Problem, ends: Descent, subjects: Ints) -> Bools:
     return (stable & (ends.converged | ~far)) | ~has_stable_minimum
 
 
-def _try_other_side(discrepancy: Discrepancy, ends: Descent) -> None:
+def _try_other_side(discrepancy: Discrepancy | Concentrated, ends: Descent) -> None:
     """Search again, with a marker's sign turned, where the lowest end is no minimum.
 
     If a factor hardly explains its marker, its other loadings grow without bound as the marker's
@@ -141,14 +162,18 @@ def _try_other_side(discrepancy: Discrepancy, ends: Descent) -> None:
     lost = np.flatnonzero(~ends.converged[np.arange(len(reached)), reached.argmin(axis=1)])
     if not lost.size:
         return
-    again = _descend(discrepancy, turn_marker(discrepancy.problem, ends.theta[lost], lost), lost)
+    again = _descend(
+        discrepancy, turn_marker(discrepancy.problem, ends.theta[lost], lost), lost, THOROUGH
+    )
     minima = np.where(again.converged, again.value, np.inf)
     better = minima.min(axis=1) <= reached[lost].min(axis=1)
     for whole, part in zip(vars(ends).values(), vars(again).values(), strict=True):
         whole[lost[better]] = part[better]
 
 
-def _descend(discrepancy: Discrepancy, starts: Floats, whose: Ints) -> Descent:
+def _descend(
+    discrepancy: Discrepancy | Concentrated, starts: Floats, whose: Ints, schedule: Schedule
+) -> Descent:
     """Take every start most of the way, then finish those that could change the verdict.
 
     Those are the lowest eligible end, and its rivals: ends that lie elsewhere, and either are
@@ -161,7 +186,9 @@ def _descend(discrepancy: Discrepancy, starts: Floats, whose: Ints) -> Descent:
     problem, (n, count, q) = discrepancy.problem, starts.shape
     subjects = whose.repeat(count)
     guide = replace(discrepancy, problem=replace(problem, patterns=()))
-    ends = minimise(guide, starts.reshape(n * count, q), subjects, bounds(problem, _FAR), ROUGH)
+    ends = minimise(
+        guide, starts.reshape(n * count, q), subjects, bounds(problem, _FAR), schedule.rough
+    )
     ends.theta[:] = canonical(problem.ram, ends.theta)
     by_subject = Descent(*(part.reshape(n, count, *part.shape[1:]) for part in vars(ends).values()))
 
@@ -173,10 +200,12 @@ def _descend(discrepancy: Discrepancy, starts: Floats, whose: Ints) -> Descent:
         elsewhere = np.any(np.abs(ends.theta - ends.theta[lowest]) > SAME_PATH / 3, axis=1)
         margin = np.where(ends.converged, 1e-4, _RIVAL)
         rival = (elsewhere | ~ends.converged) & (reached < reached[lowest] + margin)
+        if not schedule.follows_unstable:
+            rival &= eligible.ravel()
         return rival | (lowest == np.arange(n * count))
 
     def finish(rows: Ints) -> None:
-        _put(ends, rows, _finish(discrepancy, ends.theta[rows], subjects[rows]))
+        _put(ends, rows, _finish(discrepancy, ends.theta[rows], subjects[rows], schedule))
 
     finished = contenders()
     if problem.patterns:
@@ -201,11 +230,13 @@ def _put(ends: Descent, rows: Ints, new: Descent) -> None:
         whole[rows] = part
 
 
-def _finish(discrepancy: Discrepancy, theta: Floats, subjects: Ints) -> Descent:
+def _finish(
+    discrepancy: Discrepancy | Concentrated, theta: Floats, subjects: Ints, schedule: Schedule
+) -> Descent:
     """Polish each point. A subject's lowest, and lowest stable, may get more steps."""
     problem = discrepancy.problem
     limits = bounds(problem, RUNAWAY)
-    ends = minimise(discrepancy, theta, subjects, limits, FINE)
+    ends = minimise(discrepancy, theta, subjects, limits, schedule.fine)
 
     def lowest_by(values: Floats) -> Ints:
         order = np.lexsort((values, subjects))
@@ -215,8 +246,12 @@ def _finish(discrepancy: Discrepancy, theta: Floats, subjects: Ints) -> Descent:
     if problem.ram.in_loop.any():
         stable = is_stable(problem.ram, problem.values(ends.theta, subjects)) & ~ends.ran_off
         lowest = np.union1d(lowest, lowest_by(np.where(stable, ends.value, np.inf)))
-    if (slow := lowest[~(ends.converged | ends.ran_off)[lowest]]).size:
-        _put(ends, slow, minimise(discrepancy, ends.theta[slow], subjects[slow], limits, _PATIENT))
+    if schedule.patient and (slow := lowest[~(ends.converged | ends.ran_off)[lowest]]).size:
+        _put(
+            ends,
+            slow,
+            minimise(discrepancy, ends.theta[slow], subjects[slow], limits, schedule.patient),
+        )
     ends.theta[:] = canonical(problem.ram, ends.theta)
     return ends
 

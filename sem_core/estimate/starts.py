@@ -21,13 +21,26 @@ def draw_starts(problem: Problem, seeds: Sequence[int], count: int) -> Floats:
     the second lies beyond the point where the loop's gain is 1, which descent rarely crosses:
     a twin solution may be there. In the others every path and variance is random.
     """
-    ram = problem.ram
+    noise = _noise(problem.ram, seeds, count)
+    starts = _paths_and_variances(problem, noise)
+    return _with_means(problem, starts, noise) if problem.ram.has_means else starts
+
+
+def draw_path_starts(problem: Problem, seeds: Sequence[int], count: int) -> Floats:
+    """The same for a model that has paths alone."""
+    values = _paths(problem, _informed(problem)[0], _noise(problem.ram, seeds, count))
+    return values.take(problem.ram.free, axis=2)
+
+
+def _noise(ram: Ram, seeds: Sequence[int], count: int) -> Floats:
+    """Subjects x starts x table rows, between -1 and 1; the first start has none."""
     shape = (count, len(ram.row))
+    if count == 1:
+        return np.zeros((len(seeds), *shape))
     draws = {seed: np.random.default_rng(seed).uniform(-1, 1, shape) for seed in set(seeds)}
     noise = np.stack([draws[seed] for seed in seeds])
     noise[:, 0] = 0
-    starts = _paths_and_variances(problem, noise)
-    return _with_means(problem, starts, noise) if ram.has_means else starts
+    return noise
 
 
 def turn_marker(problem: Problem, theta: Floats, subjects: Ints) -> Floats:
@@ -53,10 +66,9 @@ def _free(problem: Problem, values: Floats, subjects: Ints) -> Floats:
     return values[:, ram.first] / problem.multiple[subjects][:, ram.first_among_free]
 
 
-def _paths_and_variances(problem: Problem, noise: Floats) -> Floats:
-    """The starts for subjects x starts x table rows of noise between -1 and 1."""
+def _paths(problem: Problem, guess: Floats, noise: Floats) -> Floats:
+    """Subjects x starts x table rows, of which the variances are yet to be set."""
     ram, count = problem.ram, noise.shape[1]
-    guess, spread = _informed(problem)
     parents = np.bincount(ram.row[ram.is_path], minlength=ram.size)[ram.row].clip(1)
     width = np.where(np.arange(count) % 4 == 3, 2.0, 0.9)[:, None] / np.sqrt(parents)
     # Loadings keep the sign that the data suggest: against their marker they only run off.
@@ -68,8 +80,13 @@ def _paths_and_variances(problem: Problem, noise: Floats) -> Floats:
     if count > 2 and ram.in_loop.any():
         far = np.where(guess < 0, -1, 1) / np.abs(guess).clip(0.4, 0.7)
         values[:, 1] = np.where(ram.in_loop, far, guess)
+    return np.where(ram.slot >= 0, values, problem.fixed[:, None])
 
-    values = np.where(ram.slot >= 0, values, problem.fixed[:, None])
+
+def _paths_and_variances(problem: Problem, noise: Floats) -> Floats:
+    """The starts for subjects x starts x table rows of noise."""
+    ram, (guess, spread) = problem.ram, _informed(problem)
+    values = _paths(problem, guess, noise)
     values[:, :, ram.is_variance] = _variances(problem, values, spread) * (
         1 + 0.3 * noise[:, :, ram.is_variance]
     )

@@ -158,7 +158,7 @@ class Ram:
     @cached_property
     def reaches(self) -> Bools:
         """``[i, j]``: whether a chain of paths leads from variable j to variable i."""
-        return _transitive_closure(self.paths(self.is_drawn[None].astype(float))[0] > 0)
+        return transitive_closure(self.paths(self.is_drawn[None].astype(float))[0] > 0)
 
     @cached_property
     def is_drawn(self) -> Bools:
@@ -170,7 +170,7 @@ class Ram:
         """The sets of variables whose residuals are joined by covariances."""
         joined = self.residuals(self.is_drawn[None].astype(float))[0] + np.eye(self.size) > 0
         return [
-            np.flatnonzero(row).tolist() for row in np.unique(_transitive_closure(joined), axis=0)
+            np.flatnonzero(row).tolist() for row in np.unique(transitive_closure(joined), axis=0)
         ]
 
     @cached_property
@@ -265,9 +265,10 @@ class Ram:
         return occurrences
 
 
-def _transitive_closure(edges: Bools) -> Bools:
+def transitive_closure(edges: Bools) -> Bools:
+    """Where a chain of one or more edges leads."""
     for _ in range(len(edges).bit_length()):
-        edges = edges | edges @ edges
+        edges = edges | (edges.astype(np.float32) @ edges.astype(np.float32) > 0)
     return edges
 
 

@@ -68,7 +68,7 @@ def test_a_loop_is_completed_as_lavaan_fits_it():
     ],
 )
 def test_paths_are_freed_only_as_far_as_the_model_stays_identified(text, freed):
-    assert completion_of(parse_model(text)).n_freed == freed
+    assert len(completion_of(parse_model(text)).freed) == freed
 
 
 def test_an_equality_holds_in_the_completed_model():

@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sem_core.arrays import Floats, correlation, outer
+from sem_core.arrays import Floats, correlation, log_determinant, outer
+from sem_core.estimate.blockwise import can_refit, refit_blockwise
 from sem_core.estimate.discrepancy import Discrepancy
 from sem_core.estimate.engine import batch_size
 from sem_core.estimate.fit_gate.gate_indices import Misfit
@@ -41,15 +42,16 @@ def surrogate_misfit(
     fit: Fit, subject: Misfit, surrogates: SurrogateModel, draws: int, seed: int
 ) -> Misfit:
     """Draw surrogate covariances, and refit each from the subject's own solution."""
-    ram, rng = ram_of(fit.model), np.random.default_rng([seed, 1])
-    size, batches = batch_size(ram, 1), []
-    for start in range(0, draws, size):
-        covariances = draw_covariances(surrogates, min(size, draws - start), rng)
-        if fit.options.standardize:  # as in the sample, only the correlations vary
-            deviations = np.linalg.norm(surrogates.mixing, axis=1)
-            covariances = correlation(covariances) * outer(deviations)
-        batches.append(_refit(fit, covariances))
-    sample, implied, statistic = map(np.concatenate, zip(*batches, strict=True))
+    size, rng = batch_size(ram_of(fit.model), 1), np.random.default_rng([seed, 1])
+    counts = (min(size, draws - start) for start in range(0, draws, size))
+    sample = np.concatenate([draw_covariances(surrogates, count, rng) for count in counts])
+    if fit.options.standardize:  # as in the sample, only the correlations vary
+        sample = correlation(sample) * outer(np.linalg.norm(surrogates.mixing, axis=1))
+    if fit.options.estimator == "ml" and can_refit(fit.model):
+        implied, statistic = _refit_blocks(fit, sample)
+    else:
+        parts = (_refit(fit, sample[start : start + size]) for start in range(0, draws, size))
+        implied, statistic = map(np.concatenate, zip(*parts, strict=True))
     with np.errstate(all="ignore"):
         residual = srmr(sample, implied)
     fitted = np.isfinite(residual + statistic)
@@ -62,8 +64,16 @@ def surrogate_misfit(
     )
 
 
-def _refit(fit: Fit, covariances: Floats) -> tuple[Floats, Floats, Floats]:
-    """The samples' correlations, the implied matrices on that scale, and χ² divided by N."""
+def _refit_blocks(fit: Fit, covariances: Floats) -> tuple[Floats, Floats]:
+    """``_refit`` by the fast path. With free residuals, the trace term of the fit function is p."""
+    with np.errstate(all="ignore"):
+        estimates = refit_blockwise(fit.model, covariances, fit.estimate)
+        implied = ram_of(fit.model).implied(estimates).covariance
+        return implied, (log_determinant(implied) - log_determinant(covariances)).clip(0)
+
+
+def _refit(fit: Fit, covariances: Floats) -> tuple[Floats, Floats]:
+    """The implied matrices, and χ² divided by N."""
     ram, each = ram_of(fit.model), np.arange(len(covariances))
     problem = rescale(ram, covariances)
     discrepancy = Discrepancy(problem, fit.options.estimator)
@@ -73,7 +83,8 @@ def _refit(fit: Fit, covariances: Floats) -> tuple[Floats, Floats, Floats]:
     with np.errstate(all="ignore"):
         implied = ram.implied(problem.values(ends.theta, each))
         statistic = chisq_per_observation(discrepancy, implied, ends.value)
-    return problem.sample, implied.covariance[:, : ram.n_observed, : ram.n_observed], statistic
+    p = ram.n_observed
+    return implied.covariance[:, :p, :p] * outer(problem.scale[:, :p]), statistic
 
 
 def draw_covariances(surrogates: SurrogateModel, draws: int, rng: np.random.Generator) -> Floats:

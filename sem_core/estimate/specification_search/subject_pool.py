@@ -5,20 +5,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sem_core.arrays import Floats
-from sem_core.estimate.engine import fit_covariances
+from sem_core.arrays import Floats, diagonal, inverse
+from sem_core.estimate.blockwise import BlockEstimates, fit_blockwise
+from sem_core.estimate.discrepancy import Discrepancy
+from sem_core.estimate.engine import batch_size, fit_covariances
 from sem_core.estimate.fit_result import Fit, FitOptions
 from sem_core.estimate.modification_indices import Modifications, modification_indices
+from sem_core.estimate.scaling import rescale
 from sem_core.estimate.specification_search.edges import (
     EdgeKey,
     Rules,
     absent_edges,
-    is_regressions,
 )
+from sem_core.estimate.standard_errors.information import conditioning
+from sem_core.model.blocks import Block
+from sem_core.model.ram import ram_of
 from sem_core.model.table import Model, Parameter
-
-_STARTS = 6
-"""Enough to rank models. The one that is proposed is fitted again as the study asks."""
 
 
 @dataclass(frozen=True)
@@ -47,49 +49,54 @@ class SubjectPool:
         """Each computation made: ``fit`` or ``indices``, and of which model."""
         self._scores: dict[frozenset[object], Scores] = {}
         self._modifications: dict[frozenset[object], tuple[list[Parameter], Modifications]] = {}
-        self._recent: dict[frozenset[object], list[Fit]] = {}
+        self._options = FitOptions(starts=1, standardize=standardize)
+        self._samples = self._options.fitted(covariances, n)
+        self._blocks: dict[Block, BlockEstimates] = {}
 
     def __len__(self) -> int:
         return len(self.n)
 
     def scores(self, model: Model) -> Scores:
         if (key := _identity(model)) not in self._scores:
-            fits = self._fits(model)
-            valid = np.array([np.nan if fit.reasons else 1.0 for fit in fits])
-            with np.errstate(divide="ignore"):  # a standardised variance has no error
-                z = np.array([fit.estimate / fit.se for fit in fits]).T * valid
-            wald = {
-                row.cell: by_subject**2
-                for row, by_subject in zip(fits[0].model.parameters, z, strict=True)
-            }
-            self._scores[key] = Scores(valid * [fit.indices["chisq"] for fit in fits], wald)
+            self._scores[key] = self._score(_ordered(model))
+            self.work.append(("fit", model))
         return self._scores[key]
 
     def modifications(self, model: Model) -> tuple[list[Parameter], Modifications]:
         """The edges that may be added, and each subject's score test of each."""
         if (key := _identity(model)) not in self._modifications:
             edges, invalid = absent_edges(model, self.rules), np.isnan(self.scores(model).chisq)
-            modifications = modification_indices(self._fits(model), edges)
+            modifications = modification_indices(self._fits(_ordered(model)), edges)
             modifications.index[invalid] = modifications.standardized_change[invalid] = np.nan
             self._modifications[key] = edges, modifications
             self.work.append(("indices", model))
         return self._modifications[key]
 
+    def _score(self, model: Model) -> Scores:
+        ram, fitted = ram_of(model), fit_blockwise(model, self._samples, self.seeds, self._blocks)
+        chisq, wald = np.full(len(self), np.nan), np.full((len(self), len(ram.row)), np.nan)
+        valid, size = np.flatnonzero(fitted.valid), batch_size(ram, 1)
+        for subjects in (valid[start : start + size] for start in range(0, len(valid), size)):
+            problem, each = rescale(ram, self._samples[subjects]), np.arange(len(subjects))
+            theta, n = problem.theta(fitted.estimate[subjects]), self.n[subjects]
+            with np.errstate(all="ignore"):
+                point = Discrepancy(problem)(theta, each)
+                identified = np.where(conditioning(point.curvature).loose.any(axis=1), np.nan, 1)
+                z_squared = theta**2 / diagonal(inverse(point.curvature)) * (n / 2)[:, None]
+            chisq[subjects] = point.value.clip(0) * n * identified
+            wald[np.ix_(subjects, ram.free)] = (
+                z_squared[:, ram.slot[ram.free]] * identified[:, None]
+            )
+        return Scores(chisq, dict(zip((row.cell for row in model.parameters), wald.T, strict=True)))
+
     def _fits(self, model: Model) -> list[Fit]:
-        if (key := _identity(model)) not in self._recent:
-            options = FitOptions(
-                starts=1 if is_regressions(model) else _STARTS, standardize=self.standardize
-            )
-            self._recent = dict(list(self._recent.items())[-8:])
-            # In one order, so that a fit does not depend on the route to its model.
-            ordered = replace(
-                model, parameters=tuple(sorted(model.parameters, key=lambda row: row.cell))
-            )
-            self._recent[key] = fit_covariances(
-                ordered, self.covariances, self.n, self.seeds, options
-            )
-            self.work.append(("fit", model))
-        return self._recent[key]
+        start = fit_blockwise(model, self._samples, self.seeds, self._blocks).estimate
+        return fit_covariances(model, self.covariances, self.n, self.seeds, self._options, start)
+
+
+def _ordered(model: Model) -> Model:
+    """With its rows in one order, so that a fit does not depend on the route to its model."""
+    return replace(model, parameters=tuple(sorted(model.parameters, key=lambda row: row.cell)))
 
 
 def key_of(model: Model) -> frozenset[EdgeKey]:

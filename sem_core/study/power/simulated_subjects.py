@@ -7,6 +7,7 @@ import numpy as np
 from sem_core.arrays import Bools, Floats
 from sem_core.errors import InputError
 from sem_core.estimate.autocorrelation import Series, effective_sample_size
+from sem_core.estimate.blockwise import fit_blockwise
 from sem_core.estimate.engine import fit_covariances
 from sem_core.estimate.fit_gate.gate import GateOptions, gate
 from sem_core.estimate.fit_result import FitOptions
@@ -62,12 +63,17 @@ def fit_pool(model: Model, series: Floats, gates: GateOptions, seed: int) -> Sim
             sizes.append(size)
 
     seeds = [seed * len(series) + subject for subject in usable]
-    fits = fit_covariances(model, np.array(covariances), np.array(sizes), seeds, FitOptions())
+    options, stack, n = FitOptions(starts=1), np.array(covariances), np.array(sizes)
+    fits, valid = [], np.zeros(0, dtype=bool)
+    if usable:
+        blockwise = fit_blockwise(model, options.fitted(stack, n), seeds)
+        fits = fit_covariances(model, stack, n, seeds, options, blockwise.estimate)
+        valid = blockwise.valid
     paths = [row.is_path for row in model.parameters]
     values, errors = np.full((2, len(series), sum(paths)), np.nan)
     included = np.zeros(len(series), bool)
-    for subject, fit, own_seed in zip(usable, fits, seeds, strict=True):
-        if not fit.reasons:
+    for subject, fit, own_seed, unique in zip(usable, fits, seeds, valid, strict=True):
+        if unique and not fit.reasons:
             fit, verdict = gate(fit, (Series(series[subject], times, len(times)),), gates, own_seed)
             values[subject], errors[subject] = fit.standardized[paths], fit.standardized_se[paths]
             included[subject] = not verdict.failures

@@ -119,15 +119,15 @@ def _completed(
     reason = ""
     if not analysis.linear:
         reason = _NOT_LINEAR
-    elif absent and not completion.n_freed:
+    elif absent and not completion.freed:
         reason = "no absent path can be freed with the model still identified"
     elif lost > _MOST_LOST * chosen.sum():
         reason = invalid
     if reason:
         return [{"note_completed": reason}] * (len(contrasts) * len(drawn.ends))
 
-    if completion.n_freed < absent:
-        notes.append(f"only {completion.n_freed} of {absent} absent paths can be freed")
+    if len(completion.freed) < absent:
+        notes.append(f"only {len(completion.freed)} of {absent} absent paths can be freed")
     if lost:
         notes.append(f"{invalid}, who are left out")
     return [

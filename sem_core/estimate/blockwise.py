@@ -1,0 +1,211 @@
+"""The engine's fast path: maximum likelihood, one block of the model at a time.
+
+A region outside any loop, with independent errors, is one regression. A larger block with free
+residuals is fitted on its ``concentrated`` likelihood, and any other by the general engine. The
+gate's surrogates, the specification search, the completed model and ``power`` fit this way. A
+subject's own fit does not: its repeated starts are the evidence that the solution is unique.
+"""
+
+from collections.abc import MutableMapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sem_core.arrays import Bools, Floats, diagonal, inverse, log_determinant, product, solve, total
+from sem_core.estimate.concentrated import Concentrated
+from sem_core.estimate.engine import fit_samples
+from sem_core.estimate.fit_result import FitOptions
+from sem_core.estimate.multistart import BRISK, RUNAWAY, SAME_PATH, best_solutions, bounds
+from sem_core.estimate.optimiser import Effort, minimise
+from sem_core.estimate.samples import Samples
+from sem_core.estimate.scaling import rescale
+from sem_core.estimate.stability import is_stable
+from sem_core.estimate.starts import draw_path_starts
+from sem_core.estimate.validity import REPLICATIONS
+from sem_core.model.blocks import Block, blocks_of
+from sem_core.model.ram import ram_of
+from sem_core.model.table import Model
+
+STARTS = 6
+"""For a block that is no regression: enough to replicate a minimum, at a third of the cost."""
+_NEARBY = Effort(gain=1e-7, steps=20, scoring_steps=1)
+"""For a refit: only the minimum's value is needed, and the start is close."""
+_BATCH_CELLS = 2_000_000
+
+
+@dataclass(frozen=True)
+class BlockEstimates:
+    """Subjects x table rows, in the user's units."""
+
+    estimate: Floats
+    variance: Floats
+    """N times each free path's sampling variance, by the curvature of its own block."""
+    valid: Bools
+    """Whether each block has one stable minimum, reached from more than one start."""
+
+
+def fit_blockwise(
+    model: Model,
+    covariances: Floats,
+    seeds: Sequence[int],
+    known: MutableMapping[Block, BlockEstimates] | None = None,
+) -> BlockEstimates:
+    """Fit subjects x p x p covariances, as they are given.
+
+    ``known`` keeps each block's fit to these subjects. An edited model then refits only the block
+    that the edit changes.
+    """
+    known = {} if known is None else known
+    ram, place = ram_of(model), {row.cell: index for index, row in enumerate(model.parameters)}
+    estimate = np.tile(ram.fixed, (len(covariances), 1))
+    variance, valid = np.full_like(estimate, np.nan), np.ones(len(covariances), dtype=bool)
+    for block in blocks_of(model):
+        if block not in known:
+            known[block] = fit_block(block, block_moments(block, model, covariances), seeds)
+        rows = [place[row.cell] for row in block.rows]
+        estimate[:, rows], variance[:, rows] = known[block].estimate, known[block].variance
+        valid &= known[block].valid
+    return BlockEstimates(estimate, variance, valid)
+
+
+def can_refit(model: Model) -> bool:
+    """Whether ``refit_blockwise`` applies."""
+    return all(block.has_free_residuals for block in blocks_of(model))
+
+
+def refit_blockwise(model: Model, covariances: Floats, start: Floats) -> Floats:
+    """Samples x table rows at the minimum nearest to ``start``, for many samples of one subject."""
+    place = {row.cell: index for index, row in enumerate(model.parameters)}
+    estimate = np.tile(start, (len(covariances), 1))
+    for block in blocks_of(model):
+        rows, sample = (
+            [place[row.cell] for row in block.rows],
+            block_moments(block, model, covariances),
+        )
+        paths = start[[row for row in rows if model.parameters[row].is_path]]
+        if _is_regression(block):
+            estimate[:, rows] = _regress(block, sample)
+        else:
+            objective, each = _concentrated(block, sample), np.arange(len(sample))
+            problem = objective.problem
+            ends = minimise(
+                objective, problem.theta(paths), each, bounds(problem, RUNAWAY), _NEARBY
+            )
+            estimate[:, rows] = _with_residuals(block, sample, _paths(objective, ends.theta))
+    return estimate
+
+
+def block_moments(block: Block, model: Model, covariances: Floats) -> Floats:
+    """The part of the model's covariances that a block needs."""
+    order = np.array([model.observed.index(name) for name in block.observed])
+    return covariances[:, order[:, None], order]
+
+
+def fit_block(block: Block, covariances: Floats, seeds: Sequence[int]) -> BlockEstimates:
+    """Fit covariances of ``block.observed``."""
+    count, free_paths = len(covariances), [row.is_path and row.free for row in block.rows]
+    variance = np.full((count, len(block.rows)), np.nan)
+    if _is_regression(block):
+        estimate = _regress(block, covariances)
+        if any(free_paths):
+            parents = ram_of(block.paths_alone).column[ram_of(block.paths_alone).free]
+            precision = diagonal(inverse(covariances[:, parents[:, None], parents]))
+            variance[:, free_paths] = precision * _unexplained(block, covariances, estimate)
+        return BlockEstimates(estimate, variance, np.ones(count, dtype=bool))
+    if not block.has_free_residuals:
+        ones = np.ones((count, 1))
+        samples = Samples(covariances, ones, ones)
+        fits = fit_samples(block.given_parents, samples, seeds, FitOptions(starts=STARTS))
+        estimate, se = (
+            np.array([getattr(fit, name) for fit in fits]) for name in ("estimate", "se")
+        )
+        valid = np.array([not fit.reasons for fit in fits])
+        return BlockEstimates(estimate[:, : len(block.rows)], se[:, : len(block.rows)] ** 2, valid)
+
+    size = max(1, _BATCH_CELLS // (STARTS * max(sum(free_paths), len(block.observed)) ** 2))
+    batches = (slice(start, start + size) for start in range(0, count, size))
+    parts = [_fit_concentrated(block, covariances[batch], seeds[batch]) for batch in batches]
+    paths, variance[:, free_paths], valid = map(np.concatenate, zip(*parts, strict=True))
+    return BlockEstimates(_with_residuals(block, covariances, paths), variance, valid)
+
+
+def _is_regression(block: Block) -> bool:
+    """One region, whose own variance may be fixed; or several whose paths are all fixed."""
+    if len(block.members) == 1 and not block.latent:
+        return not (any(row.label for row in block.rows) and ram_of(block.given_parents).has_ties)
+    return block.has_free_residuals and not any(row.is_path and row.free for row in block.rows)
+
+
+def _regress(block: Block, covariances: Floats) -> Floats:
+    paths = np.tile([row.fixed or 0.0 for row in block.rows if row.is_path], (len(covariances), 1))
+    if any(row.is_path and row.free for row in block.rows):
+        ram = ram_of(block.paths_alone)
+        parents = ram.column[ram.free]
+        crossed = covariances[:, parents, -1]
+        if len(parents) < len(ram.row):  # less what the fixed paths explain
+            crossed = crossed - product(covariances[:, parents[:, None], ram.column], paths)
+        among_parents = covariances[:, parents[:, None], parents]
+        lone = len(parents) == 1
+        paths[:, ram.free] = (
+            crossed / among_parents[:, 0] if lone else solve(among_parents, crossed)
+        )
+    return _with_residuals(block, covariances, paths)
+
+
+def _with_residuals(block: Block, covariances: Floats, paths: Floats) -> Floats:
+    """All the block's rows from its paths, which sort before the others."""
+    residuals = _residual_covariance(block, covariances, paths)
+    first = len(block.observed) - len(block.members)
+    others = [
+        residuals[:, block.observed.index(row.lhs) - first, block.observed.index(row.rhs) - first]
+        if row.free
+        else np.full(len(paths), row.fixed)
+        for row in block.rows[paths.shape[1] :]
+    ]
+    return np.column_stack([paths, *others])
+
+
+def _residual_covariance(block: Block, covariances: Floats, paths: Floats) -> Floats:
+    size, members = len(block.observed), len(block.members)
+    if not paths.shape[1]:
+        return covariances
+    ram = ram_of(block.paths_alone)
+    filter_ = np.tile(np.eye(size)[-members:], (len(paths), 1, 1))
+    filter_[:, ram.row - (size - members), ram.column] = -paths
+    return filter_ @ covariances @ filter_.mT
+
+
+def _unexplained(block: Block, covariances: Floats, estimate: Floats) -> Floats:
+    """Subjects x 1: one region's residual variance in the sample, even if the model fixes it."""
+    return _residual_covariance(block, covariances, estimate[:, :-1])[:, 0].clip(0)
+
+
+def _concentrated(block: Block, covariances: Floats) -> Concentrated:
+    ram, members = ram_of(block.given_parents), len(block.members)
+    drawn = ram.residuals(ram.is_drawn[None].astype(float))[0, -members:, -members:]
+    return Concentrated(rescale(ram_of(block.paths_alone), covariances), drawn)
+
+
+def _paths(objective: Concentrated, theta: Floats) -> Floats:
+    problem = objective.problem
+    return problem.estimates(problem.values(theta, np.arange(len(theta))))
+
+
+def _fit_concentrated(
+    block: Block, covariances: Floats, seeds: Sequence[int]
+) -> tuple[Floats, Floats, Bools]:
+    """The paths, N times the free ones' sampling variances, and whether each fit is valid."""
+    objective, everyone = _concentrated(block, covariances), np.arange(len(covariances))
+    problem = objective.problem
+    with np.errstate(all="ignore"):
+        solutions = best_solutions(objective, draw_path_starts(problem, seeds, STARTS), BRISK)
+        hessian = objective(solutions.theta, everyone, exact=True).curvature
+        variance = 2 * diagonal(inverse(hessian)) * problem.unit[:, problem.ram.free] ** 2
+    valid = (
+        solutions.converged
+        & (solutions.kept.sum(axis=1) >= REPLICATIONS)
+        & (total(solutions.spread > SAME_PATH * (1 + np.abs(solutions.theta))) == 0)
+        & is_stable(problem.ram, problem.values(solutions.theta, everyone))
+        & np.isfinite(log_determinant(hessian))
+    )
+    return _paths(objective, solutions.theta), variance, valid
