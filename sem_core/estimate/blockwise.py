@@ -73,26 +73,41 @@ def can_refit(model: Model) -> bool:
     return all(block.has_free_residuals for block in blocks_of(model))
 
 
-def refit_blockwise(model: Model, covariances: Floats, start: Floats) -> Floats:
-    """Samples x table rows at the minimum nearest to ``start``, for many samples of one subject."""
-    place = {row.cell: index for index, row in enumerate(model.parameters)}
-    estimate = np.tile(start, (len(covariances), 1))
+def refit_blockwise(model: Model, covariances: Floats, start: Floats) -> tuple[Floats, Floats]:
+    """The implied covariances and the fit function, at the minimum nearest to ``start``.
+
+    This is for many samples of one subject. Each block's members are a linear function of its
+    parents and its residuals, so the implied covariance is built up a block at a time.
+    """
+    implied, place = np.zeros_like(covariances), {n: k for k, n in enumerate(model.observed)}
+    rows = {row.cell: index for index, row in enumerate(model.parameters)}
+    log_det = -log_determinant(covariances)  # with free residuals, the trace term is always p
     for block in blocks_of(model):
-        rows, sample = (
-            [place[row.cell] for row in block.rows],
-            block_moments(block, model, covariances),
-        )
-        paths = start[[row for row in rows if model.parameters[row].is_path]]
+        sample, size = block_moments(block, model, covariances), len(block.members)
         if _is_regression(block):
-            estimate[:, rows] = _regress(block, sample)
+            paths = _regress(block, sample)
         else:
             objective, each = _concentrated(block, sample), np.arange(len(sample))
             problem = objective.problem
-            ends = minimise(
-                objective, problem.theta(paths), each, bounds(problem, RUNAWAY), _NEARBY
-            )
-            estimate[:, rows] = _with_residuals(block, sample, _paths(objective, ends.theta))
-    return estimate
+            theta = problem.theta(start[[rows[row.cell] for row in block.rows if row.is_path]])
+            ends = minimise(objective, theta, each, bounds(problem, RUNAWAY), _NEARBY)
+            paths = _paths(objective, ends.theta)
+        filter_ = _filter(block, paths)
+        residual, weights = _sandwich(filter_, sample), -filter_[:, :, :-size]
+        if size > 1:  # solve for the members, which may cause each other
+            effects = inverse(filter_[:, :, -size:])
+            residual = _sandwich(effects, residual * _same_district(block))
+            weights = effects @ weights
+        log_det += log_determinant(residual) if size > 1 else np.log(residual[:, 0, 0])
+
+        order = np.array([place[name] for name in block.observed])
+        parents, members = order[:-size], order[-size:]
+        crossed = np.einsum("nmk,nkp->nmp", weights, implied[:, parents])
+        crossed[:, :, members] = (
+            np.einsum("nmk,njk->nmj", crossed[:, :, parents], weights) + residual
+        )
+        implied[:, members], implied[:, :, members] = crossed, crossed.mT
+    return implied, log_det.clip(0)
 
 
 def block_moments(block: Block, model: Model, covariances: Floats) -> Floats:
@@ -106,11 +121,13 @@ def fit_block(block: Block, covariances: Floats, seeds: Sequence[int]) -> BlockE
     count, free_paths = len(covariances), [row.is_path and row.free for row in block.rows]
     variance = np.full((count, len(block.rows)), np.nan)
     if _is_regression(block):
-        estimate = _regress(block, covariances)
+        paths = _regress(block, covariances)
         if any(free_paths):
-            parents = ram_of(block.paths_alone).column[ram_of(block.paths_alone).free]
+            parents = block.ram.column[block.ram.free]
             precision = diagonal(inverse(covariances[:, parents[:, None], parents]))
-            variance[:, free_paths] = precision * _unexplained(block, covariances, estimate)
+            unexplained = _sandwich(_filter(block, paths), covariances)[:, 0].clip(0)
+            variance[:, free_paths] = precision * unexplained
+        estimate = _with_residuals(block, covariances, paths)
         return BlockEstimates(estimate, variance, np.ones(count, dtype=bool))
     if not block.has_free_residuals:
         ones = np.ones((count, 1))
@@ -137,9 +154,10 @@ def _is_regression(block: Block) -> bool:
 
 
 def _regress(block: Block, covariances: Floats) -> Floats:
+    """Samples x the block's paths."""
     paths = np.tile([row.fixed or 0.0 for row in block.rows if row.is_path], (len(covariances), 1))
     if any(row.is_path and row.free for row in block.rows):
-        ram = ram_of(block.paths_alone)
+        ram = block.ram
         parents = ram.column[ram.free]
         crossed = covariances[:, parents, -1]
         if len(parents) < len(ram.row):  # less what the fixed paths explain
@@ -149,12 +167,12 @@ def _regress(block: Block, covariances: Floats) -> Floats:
         paths[:, ram.free] = (
             crossed / among_parents[:, 0] if lone else solve(among_parents, crossed)
         )
-    return _with_residuals(block, covariances, paths)
+    return paths
 
 
 def _with_residuals(block: Block, covariances: Floats, paths: Floats) -> Floats:
     """All the block's rows from its paths, which sort before the others."""
-    residuals = _residual_covariance(block, covariances, paths)
+    residuals = _sandwich(_filter(block, paths), covariances)
     first = len(block.observed) - len(block.members)
     others = [
         residuals[:, block.observed.index(row.lhs) - first, block.observed.index(row.rhs) - first]
@@ -165,25 +183,29 @@ def _with_residuals(block: Block, covariances: Floats, paths: Floats) -> Floats:
     return np.column_stack([paths, *others])
 
 
-def _residual_covariance(block: Block, covariances: Floats, paths: Floats) -> Floats:
+def _filter(block: Block, paths: Floats) -> Floats:
+    """The members' rows of I - A, which turn ``block.observed`` into their residuals."""
     size, members = len(block.observed), len(block.members)
-    if not paths.shape[1]:
-        return covariances
-    ram = ram_of(block.paths_alone)
-    filter_ = np.tile(np.eye(size)[-members:], (len(paths), 1, 1))
-    filter_[:, ram.row - (size - members), ram.column] = -paths
-    return filter_ @ covariances @ filter_.mT
+    rows = np.tile(np.eye(size)[-members:], (len(paths), 1, 1))
+    if paths.shape[1]:
+        ram = block.ram
+        rows[:, ram.row - (size - members), ram.column] = -paths
+    return rows
 
 
-def _unexplained(block: Block, covariances: Floats, estimate: Floats) -> Floats:
-    """Subjects x 1: one region's residual variance in the sample, even if the model fixes it."""
-    return _residual_covariance(block, covariances, estimate[:, :-1])[:, 0].clip(0)
+def _sandwich(outer: Floats, inner: Floats) -> Floats:
+    if outer.shape[1] == 1:  # a call to BLAS for each row would cost more than the arithmetic
+        return np.einsum("nai,nij,nbj->nab", outer, inner, outer)
+    return outer @ inner @ outer.mT
+
+
+def _same_district(block: Block) -> Floats:
+    ram, members = ram_of(block.given_parents), len(block.members)
+    return ram.residuals(ram.is_drawn[None].astype(float))[0, -members:, -members:]
 
 
 def _concentrated(block: Block, covariances: Floats) -> Concentrated:
-    ram, members = ram_of(block.given_parents), len(block.members)
-    drawn = ram.residuals(ram.is_drawn[None].astype(float))[0, -members:, -members:]
-    return Concentrated(rescale(ram_of(block.paths_alone), covariances), drawn)
+    return Concentrated(rescale(block.ram, covariances), _same_district(block))
 
 
 def _paths(objective: Concentrated, theta: Floats) -> Floats:

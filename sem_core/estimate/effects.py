@@ -4,6 +4,7 @@ With paths ``A``, the total effects are ``(I - A)^-1 - I``: the sum over all cha
 every turn of a loop included. An indirect effect is the total less the direct one.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
@@ -15,6 +16,7 @@ from sem_core.estimate.fit_result import Fit
 from sem_core.estimate.standard_errors.information import delta_method_se, standardise
 from sem_core.model.expression import parse_expression
 from sem_core.model.ram import Implied, Ram, ram_of
+from sem_core.model.table import Model
 
 Kind = Literal["direct", "indirect", "total", "defined"]
 
@@ -39,17 +41,29 @@ def effects_of(fit: Fit) -> list[Effect]:
     Errors follow from ``fit.covariance`` by the delta method. Under unstable feedback the
     chains have no sum, so indirect and total effects are NaN.
     """
-    ram, values = ram_of(fit.model), fit.estimate[None]
-    with np.errstate(all="ignore"):
-        implied = ram.implied(values)
-        raw, scaled = _effects(ram, values, implied)
-        numbers = np.stack([*_with_errors(fit, *raw), *_with_errors(fit, *scaled)], axis=1)
-    layout = _layout(ram)
-    if not fit.evidence.spectral_radius < 1:
-        numbers[layout.of_total != 0] = np.nan
+    layout, numbers = _layout(ram_of(fit.model)), effect_values([fit])[0]
     rows = zip(layout.names, numbers.tolist(), strict=True)
     effects = [Effect(*names, a, b, c, d, group) for (names, group), (a, b, c, d) in rows]
     return effects + defined_of(fit)
+
+
+def effect_names(model: Model) -> list[tuple[Kind, str, str]]:
+    """The kind, source and target of each of ``effects_of``, for a model of one group."""
+    names = [name for name, _ in _layout(ram_of(model)).names]
+    return names + [("defined", definition.name, "") for definition in model.definitions]
+
+
+def effect_values(fits: Sequence[Fit]) -> Floats:
+    """Fits of one model x effects (not the defined) x estimate, se, standardised value, its se."""
+    ram, values = ram_of(fits[0].model), np.array([fit.estimate for fit in fits])
+    covariance, columns = np.array([fit.covariance for fit in fits]), []
+    with np.errstate(all="ignore"):
+        for effect, jacobian in _effects(ram, values, ram.implied(values)):
+            columns += [effect, delta_method_se(ram.tie(jacobian), covariance)]
+    unstable = np.array([not fit.evidence.spectral_radius < 1 for fit in fits])
+    numbers = np.stack(columns, axis=2)
+    numbers[unstable[:, None] & (_layout(ram).of_total != 0)] = np.nan
+    return numbers
 
 
 def defined_of(fit: Fit) -> list[Effect]:

@@ -43,7 +43,7 @@ class Covariate:
         return replace(self, values=self.values[subjects])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Design:
     """A model and one contrast, whose least-squares estimate is ``weights @ values``."""
 

@@ -1,6 +1,7 @@
 """Least-squares tests of a contrast, on many paths at once. ``values`` is subjects x paths."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -45,12 +46,19 @@ def welch_hc2(design: Design, values: Floats) -> Estimates:
     The degrees of freedom are Bell and McCaffrey's (2002), except that each group's share of the
     variance is estimated, as Welch (1947) does, and not taken from a model of equal variances.
     """
-    parts, overlap = sandwich_parts(design, design.weights**2)
-    shares = parts @ design.residuals(values) ** 2
+    parts, overlap = _contrast_parts(design)
+    residuals = design.residuals(values)
+    shares = parts @ np.square(residuals, out=residuals)
     variance = shares.sum(axis=0)
     with np.errstate(invalid="ignore"):  # a permutation can leave nothing to vary
         df = variance**2 / (shares * (overlap @ shares)).sum(axis=0)
     return Estimates(design.weights @ values, np.sqrt(variance), df)
+
+
+@lru_cache(maxsize=4)
+def _contrast_parts(design: Design) -> tuple[Floats, Floats]:
+    """A permutation test asks for these thousands of times."""
+    return sandwich_parts(design, design.weights**2)
 
 
 def sandwich_parts(design: Design, squares: Floats) -> tuple[Floats, Floats]:

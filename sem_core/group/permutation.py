@@ -34,18 +34,18 @@ def permute(design: Design, values: Floats, blocks: Ints | None, count: int, see
     reduced = design.residuals(values) + np.outer(weights, weights @ values) / (weights @ weights)
     observed = _statistic(design, reduced)
     order = np.argsort(observed, kind="stable")
-    reduced, observed = reduced[:, order], observed[order]
+    reduced, observed = np.ascontiguousarray(reduced[:, order]), observed[order]
 
     # The data as they are count as one permutation, so that no p-value is zero.
     alone, family, together = np.ones(len(order)), np.ones(len(order)), 1
     step = max(1, _CELLS // values.size)
+    places = None if blocks is None else np.argsort(np.argsort(blocks, kind="stable"))
     for done in range(0, count, step):
         draws = rng.random((min(step, count - done), len(values)))
         if blocks is None:
             shuffled = np.where(draws.T < 0.5, -1.0, 1.0)[..., None] * reduced[:, None]
         else:
-            places = np.argsort(np.argsort(blocks, kind="stable"))
-            shuffled = reduced[np.argsort(blocks + draws, axis=1).T[places]]
+            shuffled = reduced.take(np.argsort(blocks + draws, axis=1).T[places], axis=0)
         null = _statistic(design, shuffled.reshape(len(values), -1)).reshape(len(draws), -1)
         alone += (null >= _TIE * observed).sum(axis=0)
         family += (np.maximum.accumulate(null, axis=1) >= _TIE * observed).sum(axis=0)

@@ -13,7 +13,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from sem_core.arrays import Bools
-from sem_core.model.ram import ram_of, transitive_closure
+from sem_core.model.ram import Ram, ram_of, transitive_closure
 from sem_core.model.table import Model, Parameter
 
 
@@ -25,6 +25,11 @@ class Block:
     rows: tuple[Parameter, ...]
     """The paths into its members, and their residual variances and covariances."""
     latent: tuple[str, ...]
+
+    @cached_property
+    def ram(self) -> Ram:
+        """Of ``paths_alone``."""
+        return ram_of(self.paths_alone)
 
     @cached_property
     def observed(self) -> tuple[str, ...]:

@@ -31,6 +31,7 @@ def render_page(content: Content, pictures: Mapping[str, Picture]) -> str:
         for name in ("report.css", "report.js")
     )
     templates.filters["base64"] = _base64
+    templates.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
     templates.globals.update(
         content=content,
         pictures=pictures,

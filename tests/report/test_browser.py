@@ -5,6 +5,10 @@ import shutil
 import pandas as pd
 import pytest
 
+from sem_core.report.figures.gallery import draw_all
+from sem_core.report.page import render_page
+from sem_core.report.tables import group_tables
+from tests.report.pages import content_of
 from tests.support import draw, edit_study, run_stages, table, write_study
 
 SUBJECT = "<img src=x onerror=alert(1)>"
@@ -103,3 +107,26 @@ def test_the_page_fits_a_phone(visit):
 def test_there_is_no_console_error_and_no_request(visit, results):
     events = [event for event in visit[1] if not event.startswith("data:")]
     assert events == [(results / "report.html").as_uri()]
+
+
+@pytest.mark.workflow
+def test_a_long_table_shows_some_rows_but_sorts_and_searches_all(visit, results, monkeypatch):
+    monkeypatch.setattr(group_tables, "_PAGE_ROWS", 4)
+    file = results.with_name("paged.html")
+    content = content_of(results.with_name("study.yaml"))
+    file.write_text(render_page(content, draw_all(content)), encoding="utf-8")
+    page = visit[0].context.browser.new_page()
+    page.goto(file.as_uri())
+    page.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
+    assert len(column(page, 1)) == 4
+
+    for _ in range(2):
+        page.locator(".subjects").get_by_role("button", name="SRMR").first.click()
+    expected = table(results / "subjects.tsv").sort_values("srmr", ascending=False)["subject"]
+    assert column(page, 1) == list(expected[:4])
+    page.locator(".subjects").get_by_role("button", name="Show more").click()
+    assert column(page, 1) == list(expected[:8])
+    page.locator(".subjects input").fill("onerror")
+    assert column(page, 1) == [SUBJECT]
+    assert "The first 1 of 1 rows" in page.inner_text(".subjects .paged")
+    assert page.locator("#planted, img[src=x]").count() == 0

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sem_core.arrays import Floats, correlation, log_determinant, outer
+from sem_core.arrays import Floats, correlation, outer
 from sem_core.estimate.blockwise import can_refit, refit_blockwise
 from sem_core.estimate.discrepancy import Discrepancy
 from sem_core.estimate.engine import batch_size
@@ -48,7 +48,8 @@ def surrogate_misfit(
     if fit.options.standardize:  # as in the sample, only the correlations vary
         sample = correlation(sample) * outer(np.linalg.norm(surrogates.mixing, axis=1))
     if fit.options.estimator == "ml" and can_refit(fit.model):
-        implied, statistic = _refit_blocks(fit, sample)
+        with np.errstate(all="ignore"):
+            implied, statistic = refit_blockwise(fit.model, sample, fit.estimate)
     else:
         parts = (_refit(fit, sample[start : start + size]) for start in range(0, draws, size))
         implied, statistic = map(np.concatenate, zip(*parts, strict=True))
@@ -62,14 +63,6 @@ def surrogate_misfit(
         srmr=residual[fitted],
         chisq=statistic[fitted] * subject.n,
     )
-
-
-def _refit_blocks(fit: Fit, covariances: Floats) -> tuple[Floats, Floats]:
-    """``_refit`` by the fast path. With free residuals, the trace term of the fit function is p."""
-    with np.errstate(all="ignore"):
-        estimates = refit_blockwise(fit.model, covariances, fit.estimate)
-        implied = ram_of(fit.model).implied(estimates).covariance
-        return implied, (log_determinant(implied) - log_determinant(covariances)).clip(0)
 
 
 def _refit(fit: Fit, covariances: Floats) -> tuple[Floats, Floats]:

@@ -48,8 +48,10 @@ def surrogate_model(fit: Fit, runs: tuple[Series, ...]) -> SurrogateModel:
     residuals = [values @ unmix.T for values in centred]
     implied = unmix @ fit.implied @ unmix.T
 
-    separate, colour = np.zeros((p, p)), np.zeros((p, p))
-    for district in districts:
+    # A residual that covaries with no other only needs scaling.
+    separate = np.diag(sum((values**2).sum(axis=0) for values in residuals) ** -0.5)
+    colour = np.diag(np.sqrt(implied.diagonal()))
+    for district in (district for district in districts if len(district) > 1):
         block = np.ix_(district, district)
         district_residuals = [values[:, district] for values in residuals]
         # Rotating all regions at once would fit noise, and make the gate pass too much.

@@ -4,6 +4,7 @@ import io
 import re
 import textwrap
 import warnings
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -76,8 +77,10 @@ def picture(figure: Figure) -> Picture:
 def save(figure: Figure, ending: str) -> bytes:
     """The file holds no date, so the same figure gives the same bytes."""
     dpi = min(_DPI, int((_MOST_PIXELS / figure.get_size_inches().prod()) ** 0.5))
-    metadata = {"Date": None} if ending == "svg" else None
-    figure.savefig(buffer := io.BytesIO(), format=ending, dpi=dpi, metadata=metadata)
+    options: dict[str, Any] = {"metadata": {"Date": None}}
+    if ending == "png":  # a little larger than by default, in half the time
+        options = {"pil_kwargs": {"compress_type": zlib.Z_RLE}}
+    figure.savefig(buffer := io.BytesIO(), format=ending, dpi=dpi, **options)
     if ending == "png":
         return buffer.getvalue()
     return re.sub(rb"[\x00-\x08\x0b-\x1f]", b" ", buffer.getvalue())  # XML cannot hold these

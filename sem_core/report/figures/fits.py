@@ -35,10 +35,9 @@ def cutoffs(content: Content, analysis: Analysis) -> Figure | None:
                 members = ((rows["group"] == group) & (rows["status"] == status)).to_numpy()
                 style = canvas.swatch(index, status == "poor_fit")
                 canvas.cloud(axes, x[members], rows[name][members], len(rows), style)
-        edges = np.arange(len(rows) + 1) + 0.5
-        axes.stairs(
-            rows[f"{name}_cutoff"], edges, baseline=None, color=canvas.INK, lw=1.2, zorder=3
-        )
+        cutoff = rows[f"{name}_cutoff"].to_numpy()
+        edges, levels = np.arange(len(rows) + 1) + 0.5, np.append(cutoff, cutoff[-1])
+        axes.step(edges, levels, where="post", color=canvas.INK, lw=1.2, zorder=3)
         order = "group" if content.gating.fixed else "cut-off"
         axes.set(xlabel=f"Subjects, in order of {order}", ylabel=content.gating.indices[name].label)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
@@ -61,7 +60,8 @@ def starts(content: Content, analysis: Analysis) -> Figure | None:
     key: dict[str, Artist] = {name: Patch(color=colour) for name, (_, colour) in layers.items()}
     figure, (axes,) = canvas.frame(1, 1.2, key)
     for top, colour in reversed(layers.values()):
-        axes.stairs(top, np.arange(len(rows) + 1) + 0.5, fill=True, color=colour, lw=0)
+        steps = np.flatnonzero(np.diff(top, prepend=-1))
+        axes.stairs(top[steps], np.append(steps, len(top)) + 0.5, fill=True, color=colour, lw=0)
     axes.set(xlabel="Subjects, from least to most agreement", ylabel="Starts", xmargin=0)
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -11,11 +11,10 @@ from sem_core.group.adjust import ALPHA
 from sem_core.report.content import Analysis, Content, Question, where
 from sem_core.report.text import wording
 
-MOST_PAIRS = 60
+MOST_PAIRS, _PAGE_ROWS = 60, 250
 
 
-@dataclass(frozen=True)
-class Cell:
+class Cell(NamedTuple):
     text: str
     value: float | None = None
     """What a number sorts by."""
@@ -34,6 +33,23 @@ class Table:
 
     def __bool__(self) -> bool:
         return bool(self.rows)
+
+    @property
+    def shown(self) -> tuple[tuple[Cell, ...], ...]:
+        """The rows that the page lays out. A browser is slow with many, so the rest are data."""
+        return self.rows if len(self.rows) <= 2 * _PAGE_ROWS else self.rows[:_PAGE_ROWS]
+
+    @property
+    def data(self) -> list[dict[str, list[Any]]]:
+        """Each column's texts, its sort keys if it holds numbers, and its rows in bold."""
+        return [
+            {
+                "text": [cell.text for cell in cells],
+                "key": [] if cells[0].value is None else [cell.key for cell in cells],
+                "strong": [row for row, cell in enumerate(cells) if cell.strong],
+            }
+            for cells in zip(*self.rows, strict=True)
+        ]
 
 
 Column = Callable[[Any], Cell]

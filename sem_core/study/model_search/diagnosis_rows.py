@@ -1,9 +1,11 @@
 """The rows of the diagnosis: what each model misses, and how the models compare."""
 
+from bisect import insort
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import combinations
+from operator import itemgetter
 
 import numpy as np
 
@@ -76,14 +78,10 @@ def _gather(model_fits: _ModelFits, case: Case, study: Study) -> None:
     if case.verdict:
         residual = residual_correlations([case.fit])[0]
         model_fits.residual_sums += np.stack([residual, residual**2])
-        model_fits.sample.append(
-            (study.seed(case.recording.subject), case.moments.covariance, case.fit.n)
-        )
+        entry = study.seed(case.recording.subject), case.moments.covariance, case.fit.n
+        insort(model_fits.sample, entry, key=itemgetter(0))
         # The work grows steeply with the regions, and a few hundred subjects say as much as all.
-        if len(model_fits.sample) > int(np.clip(100_000 / len(residual) ** 2, 30, 500)):
-            del model_fits.sample[
-                max(range(len(model_fits.sample)), key=lambda index: model_fits.sample[index][0])
-            ]
+        del model_fits.sample[min(max(100_000 // len(residual) ** 2, 30), 500) :]
 
 
 def _compare(pairs: dict[tuple[str, str], list[ModelPair]], cases: list[Case]) -> None:
@@ -122,9 +120,7 @@ def _diagnosis(
         }
         for (i, a), (j, b) in combinations(enumerate(model.observed), 2)
     ]
-    seeds, covariances, sizes = zip(
-        *sorted(model_fits.sample, key=lambda entry: entry[0]), strict=True
-    )
+    seeds, covariances, sizes = zip(*model_fits.sample, strict=True)
     pool = SubjectPool(np.array(covariances), np.array(sizes), seeds, rules, standardize)
     suggested = [
         vars(entry)

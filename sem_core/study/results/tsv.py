@@ -14,7 +14,7 @@ from sem_core.tables.write import Row, write_described
 if TYPE_CHECKING:
     import pandas as pd
 
-_LARGE_BYTES, _PART_ROWS = 2**20, 100_000
+_LARGE_BYTES, _PART_ROWS = 2**15, 100_000
 
 
 def write_result(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sem_core.arrays import Bools, Floats
 from sem_core.errors import listing
+from sem_core.estimate.effects import effect_names
 from sem_core.group.contrasts import Cohort
 from sem_core.group.design import Covariate
 from sem_core.model.completion import Completion, completion_of
@@ -139,7 +140,7 @@ def _cohort(study: Study, people: pd.DataFrame) -> Cohort:
 def _families(
     study: Study, analyses: list[dict[str, str]], estimates: Estimates, ids: pd.Index
 ) -> Iterator[list[PathFamily]]:
-    """For each analysis. One pass finds the effects, and another fills arrays of their size."""
+    """For each analysis. Effects are left out for a model of which no subject has any."""
     kinds = {
         name: {
             effect: dict.fromkeys((path.source, path.target) for path in paths)
@@ -152,10 +153,11 @@ def _families(
         }
         for name, model in study.models.items()
     }
-    for part in estimates():
-        named = part[["model", "effect", "source", "target"]].drop_duplicates()
-        for model, effect, source, target in named.itertuples(index=False):
-            kinds[model].setdefault(effect, {})[source, target] = None
+    for name, model in study.models.items():
+        for effect, source, target in effect_names(model):
+            if effect != "direct":
+                kinds[name].setdefault(effect, {})[source, target] = None
+    present = {(name, effect) for name in kinds for effect in ("direct", COMPLETED, OMITTED)}
     columns = [name for pair in SCALES.values() for name in pair]
     arrays = [
         {
@@ -170,6 +172,7 @@ def _families(
         for effect, rows in rows_of(part, analysis).groupby("effect"):
             ends = pd.MultiIndex.from_tuples(kinds[analysis["model"]][effect])
             place = ends.get_indexer(pd.MultiIndex.from_frame(rows[["source", "target"]]))
+            present.add((analysis["model"], effect))
             subject = ids.get_indexer(rows["subject"])
             filled[effect][:, subject[subject >= 0], place[subject >= 0]] = (
                 rows[columns].to_numpy(float)[subject >= 0].T
@@ -178,6 +181,7 @@ def _families(
         yield [
             PathFamily(effect, scale, list(ends), *filled[effect][2 * index : 2 * index + 2])
             for effect, ends in kinds[analysis["model"]].items()
+            if (analysis["model"], effect) in present
             for index, scale in enumerate(SCALES)
         ]
 
