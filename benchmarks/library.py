@@ -2,7 +2,8 @@
 
 python benchmarks/library.py PYTHON_WITH_SEMOPY
 
-Every side goes from the model's text and the data to estimates, errors and χ², in CPU time.
+Every side goes from the model's text and the data to χ² and a table of estimates, errors, tests
+and standardised values, in CPU time and from one start.
 """
 
 import json
@@ -47,9 +48,11 @@ def fit(case: dict, **options: int) -> CovarianceResult:
 
 
 def seconds(case: dict, **options: int) -> float:
-    return median(
-        timing.cpu_seconds(lambda: fit(case, **options).parameters, 1) for _ in range(REPEATS)
-    )
+    def work() -> object:
+        result = fit(case, **options)
+        return result.parameters, result.indices
+
+    return median(timing.cpu_seconds(work, 1) for _ in range(REPEATS))
 
 
 def wheaton() -> dict:
@@ -107,7 +110,6 @@ def main(semopy_python: str) -> bool:
         times = (f"{n} {p['seconds'] * 1e3:.1f}{'*' * (n not in right)}" for n, p in theirs.items())
         print(f"{name}: ours {ours * 1e3:.1f}, one start {alone * 1e3:.1f}; {', '.join(times)}")
         fastest = min(peer["seconds"] for peer in right.values())
-        met.append(timing.verdict("  20 starts against the fastest", fastest / ours, 1))
         met.append(timing.verdict("  one start against the fastest", fastest / alone, 1))
         if "FIML" in name:
             met.append(
@@ -115,7 +117,10 @@ def main(semopy_python: str) -> bool:
             )
 
     for name, case in (("CNES", cnes()), ("Klein", klein())):
-        ours, theirs = seconds(case), peers["fox"][name]
+        ours, theirs = (
+            seconds(case, **({"starts": 1} if name == "CNES" else {})),
+            peers["fox"][name],
+        )
         times = ", ".join(f"{peer} {found['seconds'] * 1e3:.1f}" for peer, found in theirs.items())
         print(f"{name}: ours {ours * 1e3:.1f}; {times}")
         fastest = min(found["seconds"] for found in theirs.values())

@@ -10,6 +10,12 @@ timed <- function(fit, calls = 2) {
   list(chisq = chisq, seconds = median(replicate(given$repeats, cpu(for (k in 1:calls) fit()))) / calls)
 }
 
+# sem() alone gives no table of errors, tests or standardised values.
+tabulated <- function(fit) {
+  sem::stdCoef(fit)
+  summary(fit)$chisq
+}
+
 fits <- lapply(given$cases, function(one) {
   data <- read.csv(text = one$data)
   found <- list(lavaan = timed(function() lavaan_fit(one$model, data, one$options)@test[[1]]$stat))
@@ -24,7 +30,7 @@ fits <- lapply(given$cases, function(one) {
   observed <- data[one$observed]
   if (!fiml && !any(means)) {
     text <- paste(sprintf("%s %s %s, %s, %s", rows$from, ifelse(rows$op == "~~", "<->", "->"), rows$to, labels, rows$value), collapse = "\n")
-    found$sem <- timed(function() nrow(data) * sem::sem(sem::specifyModel(text = text, quiet = TRUE), cov(observed), nrow(data))$criterion)
+    found$sem <- timed(function() tabulated(sem::sem(sem::specifyModel(text = text, quiet = TRUE), cov(observed), nrow(data))))
   }
   variance <- rows$op == "~~" & rows$from == rows$to
   starts <- ifelse(free, ifelse(variance | rows$op == "=~", 1, 0), rows$value)
@@ -50,7 +56,7 @@ ordinal <- fit_ordinal()
 data(Klein, package = "sem")
 klein <- transform(Klein, P.lag = c(NA, P[-22]), X.lag = c(NA, X[-22]))
 fox <- list(
-  CNES = list(sem = timed(function() fit_ordinal()$criterion),
+  CNES = list(sem = timed(function() tabulated(fit_ordinal())),
               lavaan = timed(function() sem("F =~ MBSA2 + MBSA7 + MBSA8 + MBSA9", CNES, ordered = names(CNES))@test[[1]]$stat)),
   Klein = list(sem = timed(function() summary(sem::tsls(C ~ P + P.lag + I(Wp + Wg), ~ G + T + Wg + I(Year - 1931) + K.lag + P.lag + X.lag, data = klein))$s, 20)))
 bootstraps <- list(factors = cpu(suppressWarnings(bootstrapLavaan(fit, given$replicates))),

@@ -20,7 +20,7 @@ def timed(text, data):
     started = time.process_time()
     model = semopy.Model(text)
     chisq = model.fit(data).fun * len(data)
-    model.inspect()
+    model.inspect(std_est=True)
     return time.process_time() - started, chisq
 
 

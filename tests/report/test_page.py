@@ -123,7 +123,7 @@ def test_the_plots_put_the_published_values_in_their_own_rows(content, results):
 
 def test_a_subject_lies_above_the_line_just_if_it_failed_that_index(content, results):
     axes = fits.cutoffs(content, content.primary).axes[0]
-    line = axes.patches[0].get_data().values
+    line = axes.lines[-1].get_ydata()
     above = [y for x, y, _ in points(axes) if y > line[int(x) - 1]]
     subjects = chain(results, "subjects.tsv")
     failed = subjects[subjects["reasons"].str.contains("srmr", na=False)]

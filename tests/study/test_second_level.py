@@ -171,6 +171,7 @@ def test_paired_conditions_of_a_task(tmp_path):
 
 def test_effects_are_families_of_their_own_and_gating_is_accounted_for(tmp_path):
     study = study_with(tmp_path, {}, 20)
+    (tmp_path / "model.txt").write_text("A -> B, a; B -> C, b; C -> D; ab := a * b")
     results = run_stages(study)
     paths = table(results / "paths.tsv")
     defined = paths.query("source == 'B'").assign(effect="defined", source="ab", target=None)
@@ -189,7 +190,8 @@ def test_effects_are_families_of_their_own_and_gating_is_accounted_for(tmp_path)
         stage.run(load_study(study), None)
 
     tests, effects = (table(results / f"group_{name}.tsv") for name in ("tests", "effects"))
-    assert list(effects.query("effect == 'total'")["p_adjusted"]) == list(tests["p_adjusted"])
+    totals = effects.query("effect == 'total'").dropna(subset="p")
+    assert list(totals["p_adjusted"]) == list(tests["p_adjusted"])
     alone = effects.query("effect == 'defined'")
     assert len(alone) == 4 and list(alone["p"]) == list(alone["p_adjusted"])
 
