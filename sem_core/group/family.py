@@ -22,6 +22,8 @@ class Method:
     adjustment: str = "fdr"
     permutations: int = 9999
     seed: int = 0
+    fixed_paths: tuple[int, ...] = ()
+    """Those that are not tested, because the model imposes the answer."""
 
     def name(self, contrast: Contrast) -> str:
         if self.test in WELCH_OR_OLS:
@@ -96,6 +98,8 @@ def _answer(contrast: Contrast, values: Floats, errors: Floats, method: Method) 
         return ContrastResults(contrast, (ContrastResult(note=str(design)),) * values.shape[1])
 
     notes = untestable_reasons(design, values)
+    for path in method.fixed_paths:
+        notes[path] = "the model fixes this path"
     test = GROUP_TESTS[method.test]
     if test.needs_errors:
         for path in np.flatnonzero(~(np.isfinite(errors) & (errors > 0)).all(axis=0)).tolist():

@@ -23,6 +23,7 @@ _REDUNDANT = 1e-6
 class Completion:
     """A model's absent paths, and the model with those freed that can be."""
 
+    drawn: tuple[Parameter, ...]
     absent: tuple[Parameter, ...]
     """One path for each unjoined pair of regions."""
     model: Model
@@ -59,6 +60,7 @@ def completion_of(model: Model) -> Completion:
     # An added path takes the place of one that was fixed at zero.
     rows = {row.cell: row for row in (*model.parameters, *regressed, *others)}
     return Completion(
+        drawn=model.paths,
         absent=tuple(absent),
         model=replace(model, parameters=tuple(rows.values())),
         freed=frozenset(row.cell for row in (*regressed, *others)),

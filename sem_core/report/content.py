@@ -115,6 +115,8 @@ class Gating:
     indices: Mapping[str, GateIndex]
     """Those that were judged."""
     piecewise: bool
+    standardize: bool = False
+    """Whether correlations were fitted."""
     tolerance: float = 0.0
     """The population SRMR that calibrated cut-offs accept."""
 

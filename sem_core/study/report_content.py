@@ -41,6 +41,7 @@ def report_content(study: Study, job: Job) -> Content:
             fixed=gates.fixed,
             indices=gates.indices(settings.fit.method.implies_covariance),
             piecewise=not settings.fit.method.implies_covariance,
+            standardize=settings.fit.standardize,
             tolerance=gates.tolerance,
         ),
         analyses=analyses,

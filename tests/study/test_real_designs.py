@@ -33,7 +33,10 @@ def test_a_difference_in_an_undrawn_edge_is_named_and_not_blamed_on_a_drawn_path
     group = {"compare": TWO, "covariates": ["age"], "scale": "raw", "primary": {"sample": "all"}}
     study = study_of(tmp_path, CHAIN | {"AC": 0.5}, group=group)
     summary, results = summary_text(content_of(study)), tmp_path / "results"
-    assert "also differ where the model does not look: between A and C" in summary
+    assert (
+        "also differ where the model does not look, among all valid fits: between A and C"
+        in summary
+    )
     assert "B -> C does not survive" in summary
 
     tests, pairs = (table(results / f"group_{name}.tsv") for name in ("tests", "omitted"))
@@ -189,3 +192,34 @@ def test_subjects_who_misfit_the_drawn_model_count_in_the_saturated_one(tmp_path
     assert (gated["n_a"] < 6).all()
     assert list(gated["p_adjusted_completed"]) == list(ungated["p_adjusted_completed"])
     assert gated["note_completed"].str.contains("in all valid fits").all()
+
+
+def test_a_difference_outside_the_model_is_named_although_the_gate_removes_it(tmp_path):
+    study = study_of(tmp_path, CHAIN, subjects=60, gates={"tolerance": 0.08})
+    for number in range(0, 20, 2):
+        series = draw(CHAIN | {"AC": 0.7}, "ABCD", 200, number)
+        series.to_csv(tmp_path / "series" / f"s{number:02}.tsv", sep="\t", index=False)
+    assert "among all valid fits: between A and C" in summary_text(content_of(study))
+    pairs = table(tmp_path / "results" / "group_omitted.tsv")
+    assert pairs.query("primary")["p_adjusted"].min() > 0.05
+
+
+def test_with_correlations_no_finding_is_called_safe_from_an_undrawn_edge(tmp_path):
+    study = study_of(tmp_path, CHAIN | {"AC": 0.5, "CD": 0.9}, fit={"standardize": True})
+    assert "That is no proof: correlations were fitted" in summary_text(content_of(study))
+
+
+def test_a_fixed_path_is_no_finding_in_one_group(tmp_path):
+    group = {"compare": ["Control"], "primary": {"sample": "all"}}
+    harsh = {
+        "harsh": {"gates": {"cutoffs": {"srmr": 1e-4, "rmsea": 1e-4}}, "group": {"primary": None}}
+    }
+    study = write_study(tmp_path, 8, group=group, variants=harsh)
+    (tmp_path / "model.txt").write_text("A -> B, NA, -0.5; B -> C; C -> D")
+    summary = summary_text(content_of(study))
+    assert "A -> B is" not in summary and "C -> D is positive" in summary
+    assert "Nothing could be tested in harsh." in summary and "No conclusion" not in summary
+    fixed = table(tmp_path / "results" / "group_tests.tsv").query(
+        "source == 'A' and sample == 'all'"
+    )
+    assert list(fixed["note"]) == ["the model fixes this path"] * 2

@@ -121,7 +121,7 @@ def completed(content: Content, analysis: Analysis) -> Table:
 
 def omitted(content: Content, analysis: Analysis) -> Table:
     """The pairs that the model leaves unjoined; of very many, those with the clearest effects."""
-    wanted = {"sample": content.shown_sample(analysis), "scale": content.scale}
+    wanted = {"sample": "all", "scale": content.scale}
     rows = analysis.leading(analysis.rows.group_omitted, **wanted).dropna(subset="p")
     rows = rows.sort_values("p", kind="stable")[:MOST_PAIRS]
     return table(rows, {"Pair": path, **_apart(rows), **_inference(), "Note": text("note")})

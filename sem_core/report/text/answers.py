@@ -132,11 +132,14 @@ def _variants(content: Content) -> str:
     names = list(dict.fromkeys(content.variants["variant"]))[1:]
     text = f"{count(len(names), 'variant')} also ran ({wording.series(names, _MOST_NAMED)})."
     findings = robustness.across_variants(content)
+    tested = set(content.variants.dropna(subset="p")["variant"])
+    if untested := [name for name in names if name not in tested]:
+        text += f" Nothing could be tested in {wording.series(untested, _MOST_NAMED)}."
     if fragile := dict.fromkeys(finding.path for finding in findings if finding.not_in):
         return (
             f"{text} The result for {wording.series(fragile, _MOST_NAMED)} depends on the variant."
         )
-    return f"{text} No conclusion depends on the variant."
+    return text if untested else f"{text} No conclusion depends on the variant."
 
 
 def _answer(content: Content, analysis: Analysis, question: Question) -> Answer:

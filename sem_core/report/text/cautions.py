@@ -177,7 +177,7 @@ def _one_scale(content: Content, analysis: Analysis) -> Iterator[Caution]:
     paths: list[str] = []
     for question in analysis.questions:
         primary, beside = (
-            analysis.tests_of(content.samples[0], scale, question)
+            analysis.tests_of(content.shown_sample(analysis), scale, question)
             for scale in (content.scale, other)
         )
         lone = primary[
@@ -234,7 +234,7 @@ def _left_out(analysis: Analysis) -> Iterator[Caution]:
 
 def _direction(content: Content, analysis: Analysis) -> Iterator[Caution]:
     tests = analysis.leading(
-        analysis.rows.group_tests, sample=content.samples[0], scale=content.scale
+        analysis.rows.group_tests, sample=content.shown_sample(analysis), scale=content.scale
     )
     significant, marks = tests[tests["p_adjusted"] < ALPHA], analysis.marks
     paths = dict.fromkeys(zip(significant["source"], significant["target"], strict=True))

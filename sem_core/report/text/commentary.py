@@ -4,6 +4,7 @@ import pandas as pd
 
 from sem_core.errors import count
 from sem_core.group.adjust import ALPHA
+from sem_core.model.inputs import inputs_of
 from sem_core.report.content import Analysis, Content, where
 from sem_core.report.text import wording
 
@@ -53,6 +54,11 @@ def fit(content: Content, analysis: Analysis) -> str:
             "may reject too often. "
         )
     if not rules.fixed:
+        if rules.tolerance and inputs_of(analysis.model):
+            text += (
+                "SRMR is a mean over all pairs of variables, and those of lags, tasks and products "
+                "mostly fit well, so the tolerance is more lenient than without them. "
+            )
         question = "close to right" if rules.tolerance else "exactly right"
         return text + (
             f"The gate asked whether the model is {question}. Each subject has cut-offs of its "

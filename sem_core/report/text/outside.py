@@ -25,9 +25,12 @@ _EFFECTS = {
 
 
 def outside_the_model(content: Content, analysis: Analysis, question: Question) -> str:
-    """In the sample that is shown. Empty if the model joins every pair of regions."""
+    """Empty if the model joins every pair of regions.
+
+    The pairs are read among all valid fits, since the gate removes those in whom they are joined.
+    """
     sample = content.shown_sample(analysis)
-    pairs = analysis.omitted_of(sample, content.scale, question)
+    pairs = analysis.omitted_of("all", content.scale, question)
     tests = analysis.tests_of(sample, content.scale, question)
     if pairs.empty or tests["p"].isna().all():
         return ""
@@ -40,7 +43,7 @@ def outside_the_model(content: Content, analysis: Analysis, question: Question) 
     if effects.empty:
         sentences = [
             f"{nothing} in the {count(tested, 'pair')} of regions that the model leaves unjoined "
-            f"(smallest adjusted {wording.p_is(pairs['p_adjusted'].min())})."
+            f"(all valid fits; smallest adjusted {wording.p_is(pairs['p_adjusted'].min())})."
         ]
     else:
         named = (
@@ -48,11 +51,17 @@ def outside_the_model(content: Content, analysis: Analysis, question: Question) 
             for row in effects.itertuples()
         )
         sentences = [
-            f"{beside if len(findings) else alone} where the model does not look: "
-            f"{wording.series(named, _MOST_NAMED)}."
+            f"{beside if len(findings) else alone} where the model does not look, among all valid "
+            f"fits: {wording.series(named, _MOST_NAMED)}."
         ]
     sentences += _survival(findings)
-    if len(effects):
+    if len(effects) and content.gating.standardize:
+        if _survives(findings).any():
+            sentences.append(
+                "That is no proof: correlations were fitted, and a path of correlations also moves "
+                "when an undrawn connection changes the variances of its regions."
+            )
+    elif len(effects):
         sentences += _doubts(tests, analysis.tests_of("all", "raw", question))
     return " ".join(sentences)
 

@@ -91,9 +91,10 @@ def _estimation(study: Study, subjects: pd.DataFrame) -> Iterator[str]:
         f"starting points{annealed}{where_needed} (seed {fit.seed})."
     )
     if fit.standardize:
+        allowing = "standard errors" if settings.gate_options.fixed else "errors and cut-offs"
         yield (
-            "The matrix fitted was each subject's correlations, and standard errors and cut-offs "
-            "allowed for that standardisation (Cudeck, 1989)."
+            f"The matrix fitted was each subject's correlations, and {allowing} allowed for that "
+            "standardisation (Cudeck, 1989)."
         )
     if any(ram_of(model).in_loop.any() for model in study.models.values()):
         yield "In models with feedback, the estimate was the best stable minimum."
@@ -199,11 +200,12 @@ def _tests(settings: Settings, rows: ResultRows, primary: Analysis) -> Iterator[
         kinds = series(rows.group_effects["effect"].unique())
         yield f"Derived effects ({kinds}) were tested in the same way, each kind as its own family."
     if rows.group_omitted["p"].notna().any():
-        yield (
-            "Pairs of regions that the model left unjoined were tested as a further family, and "
-            "the paths were tested again in a completed model, in which those pairs were joined in "
-            "causal order as far as it stayed identified."
-        )
+        yield "Pairs of regions that the model left unjoined were tested as a further family."
+        if tests["p_adjusted_completed"].notna().any():
+            yield (
+                "The paths were tested again in a completed model, in which those pairs were "
+                "joined in causal order as far as it stayed identified."
+            )
     if rows.group_omnibus["p"].notna().any():
         yield "An omnibus test took the sum of all paths' squared z scores, by permutation."
         within = f" within levels of {group.permutation.within}" if group.permutation.within else ""

@@ -1,7 +1,7 @@
 """The rows of the tables of tests, of means and of omnibus tests."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import nan
 
 import numpy as np
@@ -62,14 +62,18 @@ def add_slice(rows: GroupRows, analysis: Slice, settings: GroupSettings, primary
                 rows.means.extend(place | row for row in _means(cohort, family, settings))
             for kind, contrasts in questions.items():
                 where = place | {"contrast": kind}
-                answers = {
-                    test: run_family(
-                        contrasts, family.values, family.errors, _method(settings, test)
-                    )
+                # A fixed path's standardised value varies, but its sign is the user's own.
+                fixed = analysis.fixed_paths if direct and kind == "mean" else ()
+                methods = {
+                    test: replace(_method(settings, test), fixed_paths=fixed)
                     for test in ({*settings.tests, "permutation"} if direct else settings.tests)
                 }
+                answers = {
+                    test: run_family(contrasts, family.values, family.errors, method)
+                    for test, method in methods.items()
+                }
                 for test in settings.tests:
-                    method = _method(settings, test)
+                    method = methods[test]
                     leads = primary and (sample, family.scale, kind, test) == leading
                     tests = [
                         where | row | {"primary": leads and (direct or omitted)}

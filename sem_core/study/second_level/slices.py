@@ -59,6 +59,11 @@ class Slice:
         chosen = self.subjects["status"].isin(statuses).to_numpy()
         return np.all([chosen, *(each.known for each in self.cohort.covariates)], axis=0)
 
+    @property
+    def fixed_paths(self) -> tuple[int, ...]:
+        """The places of the model's paths that it fixes."""
+        return tuple(index for index, path in enumerate(self.completion.drawn) if not path.free)
+
     def family(self, effect: str, scale: str) -> PathFamily:
         return next(each for each in self.families if (each.effect, each.scale) == (effect, scale))
 
