@@ -19,7 +19,7 @@ import yaml
 from isal import igzip
 
 from sem_core.imaging.extract import locate
-from sem_core.imaging.nifti import open_bold
+from sem_core.imaging.image_files import open_bold
 from sem_core.imaging.regions import Sphere
 from sem_core.study.load.study import load_study
 from sem_core.study.runner import store

@@ -11,12 +11,13 @@ participants:
 # Give one source. A pattern holds {subject}, and may hold {session}, {run} and *.
 data:
   timeseries: series/{subject}.tsv  # one named column a region
-  # region_names: names.tsv         # for files without names: a `name` column, in order
+  # region_names: names.tsv         # for files without names: a list in order, or an atlas's labels
   # bold: bold/{subject}_bold.nii.gz
   # fmriprep: {folder: derivatives/fmriprep, task: rest, space: MNI152NLin2009cAsym}
   # covariance: matrices/{subject}.csv
   # n: 120                          # their sample size, or a column of the participants table
   # confounds: motion/rp_{subject}.txt
+  # outliers: motion/censor_{subject}.1D
   # events: events/{subject}.tsv    # or the raw BIDS folder
   # tr: 2.0                         # seconds, where no sidecar gives it
 

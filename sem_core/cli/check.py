@@ -1,6 +1,6 @@
 """``fmri-sem check``."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 
 from sem_core.cli.arguments import StudyFile
 from sem_core.errors import count, listing
@@ -9,7 +9,7 @@ from sem_core.errors import count, listing
 def check(study: StudyFile) -> None:
     """List every problem with a study's config, files and models, running nothing."""
     from sem_core.model.ram import ram_of
-    from sem_core.study.check import subject_problems
+    from sem_core.study.check import check_subjects
     from sem_core.study.load.models import require_paths
     from sem_core.study.load.study import load_study
     from sem_core.study.runner.plan import make_plan
@@ -20,20 +20,20 @@ def check(study: StudyFile) -> None:
     sizes = ", ".join(f"{size} {group}" for group, size in groups.items())
     print(f"{count(groups.total(), 'participant')}: {sizes}")
     print(count(sum(map(len, loaded.files.values())), "data file"))
+    checked = check_subjects(loaded)
+    for reading in checked.readings:
+        print(reading)
     for name, model in loaded.models.items():
         size = f"{count(len(model.observed), 'region')}, {count(len(model.paths), 'path')}"
         print(f"Model '{name}': {size}, {ram_of(model).df} df, identified")
     for warning in loaded.warnings:
         print(f"Warning: {warning}")
-
-    findings = subject_problems(loaded)
-    subjects = defaultdict(list)
-    for finding in sorted(findings, key=lambda finding: finding.fatal):
-        subjects["Unusable" if finding.fatal else "Warning", finding.text].append(finding.subject)
-    for (kind, text), ids in subjects.items():
-        who = "all" if len(ids) == len(loaded.subjects) else listing(ids, len(ids))
-        print(f"{kind} ({who}): {text}")
-    if lost := len({finding.subject for finding in findings if finding.fatal}):
+    for problem in checked.problems:
+        (first, text), *others = problem.texts.items()
+        who = "all" if len(problem.texts) == len(loaded.subjects) else listing(problem.texts, 20)
+        example = f", as for {first}" if any(other != text for _, other in others) else ""
+        print(f"{'Unusable' if problem.fatal else 'Warning'} ({who}){example}: {text}")
+    if lost := len({name for p in checked.problems if p.fatal for name in p.texts}):
         total = count(len(loaded.subjects), "compared participant")
         print(f"{lost} of {total} will be unusable, in at least one analysis.")
     print(f"The study can run: fmri-sem run {study}")

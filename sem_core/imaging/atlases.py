@@ -8,40 +8,39 @@ import numpy as np
 from sem_core.arrays import Bools, Floats
 from sem_core.errors import InputError, listing
 from sem_core.imaging.cifti import Patch, read_label_map
-from sem_core.imaging.nifti import Image, open_image
+from sem_core.imaging.image_files import open_image
+from sem_core.imaging.nifti import Image
 from sem_core.imaging.regions import Absent, Parcel, Region
-from sem_core.tables.grid import read_grid
-from sem_core.tables.text_table import read_records
+from sem_core.tables.labels import LabelTable
 
 Labels = Mapping[str, Sequence[int]]
 """For each region, the values that mark it."""
 
 
-def read_labels(path: Path) -> dict[str, list[int]]:
-    """A table of ``index`` and ``name``; without a header, those are its first two columns."""
-    rows = [row for row in read_grid(path) if not row.is_comment]
-    if rows and all(
-        row.cells[0].isdecimal() and row.filled > 1 and not row.cells[1].isdecimal() for row in rows
-    ):
-        entries = [(r.cells[1], float(r.cells[0]), f"{path}, line {r.line}") for r in rows]
-    else:
-        table = read_records(path, ["index", "name"])
-        places = map(table.where, range(len(table)))
-        entries = list(zip(table.columns["name"], table.numbers("index"), places, strict=True))
-    labels: dict[str, list[int]] = {}
-    for name, value, where in entries:
-        if not name or not float(value).is_integer():
-            raise InputError("each label needs a name and a whole number as its index", where)
-        if labels.setdefault(name, [int(value)]) != [value]:
-            fix = "Rename one, and join them under rois.atlas.merge if they are one region."
-            raise InputError(f"the name '{name}' stands for two labels", where, fix)
-    return labels
+def table_mismatch(path: Path, table: LabelTable, also_known: Sequence[int]) -> list[str]:
+    """Warnings if a label image and its table seem to be of different versions of an atlas."""
+    atlas = open_image(path)
+    if atlas.volumes > 1:
+        return []
+    present = {int(v) for v in np.unique(np.rint(np.nan_to_num(atlas.single_volume())))} - {0}
+    listed = {label.value for label in table.labels} - {0}
+    if not table.indexed and max(present, default=0) != max(listed, default=0):
+        cause = f"it lists {len(listed)} names, but {path.name} runs to {max(present, default=0)}"
+        fix = "Give each name its value, in the columns index and name."
+        raise InputError(cause, str(table.path), fix)
+    gaps = []
+    if table.exhaustive and (absent := sorted(listed - present)):
+        gaps.append(f"{table.path.name} lists values that {path.name} lacks ({listing(absent)})")
+    if unlisted := sorted(present - listed - set(also_known)):
+        gaps.append(f"{path.name} has values that {table.path.name} lacks ({listing(unlisted)})")
+    doubt = "If they are of different versions of the atlas, the names may be wrong."
+    return [f"{', and '.join(gaps)}. {doubt}"] if gaps else []
 
 
 def atlas_regions(
     path: Path, wanted: Labels, known: Labels, threshold: float | None
 ) -> list[Region]:
-    """The wanted regions of a NIfTI atlas, matched by value and never by position."""
+    """The wanted regions of an atlas image, matched by value and never by position."""
     atlas = open_image(path)
     listed = {value for values in known.values() for value in values}
     if atlas.volumes > 1:
@@ -101,9 +100,9 @@ def _probabilistic(
         cause = f"the label table must number all {atlas.volumes} maps, from 0 or from 1"
         raise InputError(cause, str(atlas.path))
     totals: dict[str, Floats] = {}
-    for value, stored in enumerate(atlas.stream(), start=first):
+    for value, volume in enumerate(atlas.stream(), start=first):
         for name in (name for name, values in wanted.items() if value in values):
-            totals[name] = totals.get(name, 0) + np.nan_to_num(atlas.scaled(stored))
+            totals[name] = totals.get(name, 0) + np.nan_to_num(volume)
     return [_parcel(name, atlas, _reaching(totals[name], threshold, atlas.path)) for name in wanted]
 
 

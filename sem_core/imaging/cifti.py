@@ -17,6 +17,7 @@ from sem_core.arrays import Floats, Ints
 from sem_core.errors import InputError, listing
 from sem_core.imaging.nifti import MAX_VOLUMES
 from sem_core.tables.files import damaged, read_bytes
+from sem_core.tables.unread import HEAD_BYTES, refuse_unread
 
 _KINDS = {
     "dtseries": (cifti2.SeriesAxis, cifti2.BrainModelAxis),
@@ -35,10 +36,15 @@ class Cifti:
     places: Any
     stored: Any
     notes: tuple[str, ...] = ()
+    layout: str = "CIFTI dtseries"
 
     @property
     def volumes(self) -> int:
         return len(self.rows)
+
+    @property
+    def extent(self) -> str:
+        return f"{len(self.places):,} vertices and voxels"
 
     @property
     def tr(self) -> float | None:
@@ -90,7 +96,7 @@ class Patch:
 
 def open_cifti(path: Path, kind: str) -> Cifti:
     """Read and check the header of a ``dtseries``, ``ptseries`` or ``dlabel``."""
-    read_bytes(path, first=1)
+    refuse_unread(path, read_bytes(path, first=HEAD_BYTES))
     with _reading(path):
         image = cifti2.Cifti2Image.from_filename(path)
         axes = [image.header.get_axis(index) for index in range(image.ndim)]

@@ -1,20 +1,27 @@
 """Confound tables and motion files: head motion, and the regressors of named strategies."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from sem_core.arrays import Bools, Floats
-from sem_core.errors import InputError, suggest
+from sem_core.arrays import Floats
+from sem_core.errors import InputError, listing, suggest
+from sem_core.imaging.motion import (
+    MOTION,
+    MotionFormat,
+    check_motion,
+    framewise_displacement,
+    motion_columns,
+)
+from sem_core.tables.formats import read_array
 from sem_core.tables.grid import repeated
-from sem_core.tables.numbers import read_numbers
+from sem_core.tables.plain_numbers import scan_plain
 
-MotionFormat = Literal["spm", "fsl", "afni", "hcp"]
 Strategy = Literal[
     "motion6",
     "motion12",
@@ -29,17 +36,20 @@ Strategy = Literal[
     "compcor",
 ]
 
-HEAD_RADIUS = 50.0
-"""Millimetres of displacement a radian of rotation (Power et al. 2012)."""
-MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
-_FD = "framewise_displacement"
+FD = "framewise_displacement"
 _DIFFERENCE = re.compile(r"derivative|displacement|dvars|rmsd|^fd$", re.IGNORECASE)
 _TISSUE = ("white_matter", "csf")
-_LAYOUTS = {  # where each of MOTION stands, and radians a unit of rotation
-    "spm": ((0, 1, 2, 3, 4, 5), 1.0),
-    "fsl": ((3, 4, 5, 0, 1, 2), 1.0),
-    "afni": ((4, 5, 3, 1, 2, 0), np.pi / 180),
-    "hcp": ((0, 1, 2, 3, 4, 5), np.pi / 180),
+_OLD_NAMES = {  # of fMRIPrep before 1.2
+    **dict(zip(("X", "Y", "Z", "RotX", "RotY", "RotZ"), MOTION, strict=True)),
+    "WhiteMatter": "white_matter",
+    "CSF": "csf",
+    "GlobalSignal": "global_signal",
+    "FramewiseDisplacement": FD,
+    "stdDVARS": "std_dvars",
+    "Cosine": "cosine",
+    "aCompCor": "a_comp_cor_",
+    "tCompCor": "t_comp_cor_",
+    "NonSteadyStateOutlier": "non_steady_state_outlier",
 }
 _TERMS = ("", "_derivative1", "_power2", "_derivative1_power2")
 _EXPANDED = {  # the signals, and how many of _TERMS each gives
@@ -54,6 +64,7 @@ _EXPANDED = {  # the signals, and how many of _TERMS each gives
     "compcor": (MOTION, 4),
 }
 _COMPONENTS_A_TISSUE = 5
+_VARYING = ("motion_outlier", "non_steady_state", "cosine", "NonSteadyState", "Cosine")
 _FORMAT_FIX = "If it is a motion file, set data.motion_format to spm, fsl, afni or hcp."
 
 
@@ -65,20 +76,28 @@ class Confounds:
     columns: dict[str, Floats]
     volumes: int
     notes: tuple[str, ...]
+    written: dict[str, str]
+    """The old fMRIPrep name of each column that has one."""
+    motion_fix: str
+    """What to do if motion is needed, and no column is known to hold it."""
+
+    def without_first(self, volumes: int) -> "Confounds":
+        """For a series whose first volumes were cut."""
+        columns = {name: values[volumes:] for name, values in self.columns.items()}
+        return replace(self, columns=columns, volumes=self.volumes - volumes)
 
     def displacement(self) -> Floats | None:
         """Framewise displacement in mm, NaN for the first volume; None without motion."""
-        if _FD in self.columns:
-            return np.concatenate([[np.nan], self.columns[_FD][1:]])
+        if FD in self.columns:
+            return np.concatenate([[np.nan], self.columns[FD][1:]])
         if not self.columns.keys() >= set(MOTION):
             return None
-        steps = np.abs(np.diff([self.columns[name] for name in MOTION], prepend=np.nan))
-        return steps[:3].sum(axis=0) + HEAD_RADIUS * steps[3:].sum(axis=0)
+        return framewise_displacement([self.columns[name] for name in MOTION])
 
     def require_displacement(self) -> None:
         if (displacement := self.displacement()) is None:
-            cause = f"it has neither a column '{_FD}' nor the six motion parameters"
-            raise InputError(cause, str(self.path), _FORMAT_FIX, "bad_confounds")
+            cause = f"it has neither a column '{FD}' nor the six motion parameters"
+            raise InputError(cause, str(self.path), self.motion_fix, "bad_confounds")
         if not np.isfinite(displacement[1:]).all():
             cause = "head motion is missing for some volumes"
             raise InputError(cause, str(self.path), code="bad_confounds")
@@ -96,8 +115,12 @@ class Confounds:
         for pattern in columns:
             starred = pattern.replace("[", "[[]")
             # Spikes and cosines vary in number from run to run, and a run may have none.
-            optional = pattern.startswith(("motion_outlier", "non_steady_state", "cosine"))
-            matching = [name for name in self.columns if fnmatchcase(name, starred)]
+            optional = pattern.startswith(_VARYING)
+            matching = [
+                name
+                for name in self.columns
+                if fnmatchcase(name, starred) or fnmatchcase(self.written.get(name, name), starred)
+            ]
             names += matching if matching or (optional and "*" in pattern) else [pattern]
         return {name: self._column(name) for name in names}
 
@@ -110,7 +133,7 @@ class Confounds:
             names += self._components("combined", sidecar)
         if strategy == "acompcor":
             for mask in ("WM", "CSF"):
-                names += self._components(mask, sidecar)[:_COMPONENTS_A_TISSUE]
+                names += self._components(mask, sidecar)
         # CompCor's components come from high-passed data, so they need the same cosines.
         if strategy in ("cosine", "simple", "compcor", "acompcor"):
             cosines = [name for name in self.columns if name.startswith("cosine")]
@@ -122,21 +145,15 @@ class Confounds:
         return names
 
     def _components(self, mask: str, sidecar: Mapping[str, Any]) -> list[str]:
-        names = [
-            name
-            for name in self.columns
-            if isinstance(about := sidecar.get(name), dict)
-            and "_comp_cor_" in name
-            and about.get("Mask") == mask
-        ]
-        if not names:
+        if not (names := compcor_components(self.columns, mask, sidecar)):
             cause = f"no JSON sidecar names CompCor components of the mask '{mask}' in this table"
             fix = "Name the components under denoise.columns."
             raise InputError(cause, str(self.path), fix, "bad_confounds")
-        return sorted(names, key=lambda name: (len(name), name))
+        return names
 
     def _column(self, name: str) -> Floats:
         """A column, or an expansion of one. A difference's first row repeats its second."""
+        name = next((new for new, old in self.written.items() if old == name), name)
         if name in self.columns:
             values = self.columns[name].copy()
         elif name.endswith("_power2"):
@@ -144,7 +161,7 @@ class Confounds:
         elif name.endswith("_derivative1"):
             values = np.diff(self._column(name.removesuffix("_derivative1")), prepend=np.nan)
         else:
-            fix = _FORMAT_FIX if name in MOTION else suggest(name, self.columns)
+            fix = self.motion_fix if name in MOTION else suggest(name, self.columns)
             raise InputError(f"there is no column '{name}'", str(self.path), fix, "bad_confounds")
         if np.isnan(values[0]) and len(values) > 1 and _DIFFERENCE.search(name):
             values[0] = values[1]
@@ -153,39 +170,64 @@ class Confounds:
 
 def read_confounds(path: Path, layout: MotionFormat | None = None) -> Confounds:
     """A table with a header, or a motion file whose layout is given or follows from its name."""
-    table = read_numbers(path, (*MOTION, _FD), numbered=False)
-    values, notes = table.values, list(table.notes)
-    names = list(table.columns or (str(number + 1) for number in range(values.shape[1])))
+    table = read_array(path, (*MOTION, FD), numbered=False)
+    written = table.columns or tuple(str(number + 1) for number in range(table.values.shape[1]))
+    names = _current_names(written)
     if repeated(names):
         raise InputError("two columns have the same name", str(path), code="bad_confounds")
-    if layout is None and not table.columns:
-        layout = "fsl" if path.suffix == ".par" else "spm" if path.name[:3] == "rp_" else None
-    if layout and not set(MOTION) <= set(names):
-        if len(names) < len(MOTION):
-            cause = f"a motion file has six columns, but this has {len(names)}"
-            raise InputError(cause, str(path), code="bad_confounds")
-        places, radians = _LAYOUTS[layout]
-        values[:, places[3:]] *= radians
-        for name, place in zip(MOTION, places, strict=True):
-            names[place] = name
-    columns = {name: column for name, column in zip(names, values.T, strict=True) if name}
-    if _FD not in columns and columns.keys() >= set(MOTION):
-        steps = np.nansum(np.abs(np.diff([columns[name] for name in MOTION])), axis=1)
-        if steps[3:].sum() > steps[:3].sum() / 4:  # real heads give about a fiftieth
-            notes.append(
-                "The rotations are implausibly large for radians, which inflates framewise "
-                "displacement: check data.motion_format."
-            )
-    return Confounds(path, columns, len(values), tuple(notes))
+    columns = dict(enumerate(zip(names, table.values.T, strict=True)))
+    fix, notes = _FORMAT_FIX if len(names) >= len(MOTION) else "", list(table.notes)
+    implied: MotionFormat | None = None
+    if not table.columns:
+        implied = "fsl" if path.suffix == ".par" else "spm" if path.name[:3] == "rp_" else None
+    if (known := layout or implied) and not set(MOTION) <= set(names):
+        try:
+            columns |= motion_columns(table.values, table.columns, known, path)
+        except InputError as fault:
+            if layout:
+                raise
+            notes.append(f"Head motion is unknown: {fault.cause}.")
+            fix = fault.fix
+    elif table.columns:
+        fix = f"Call the motion parameters {listing(MOTION)}, in mm and radians."
+    by_name = {name: column for name, column in columns.values() if name}
+    if FD not in by_name and by_name.keys() >= set(MOTION):
+        notes += check_motion([by_name[name] for name in MOTION], known, path)
+    return Confounds(
+        path=path,
+        columns=by_name,
+        volumes=len(table.values),
+        notes=tuple(notes),
+        written={new: old for old, new in zip(written, names, strict=True) if old != new},
+        motion_fix=fix,
+    )
 
 
-def read_outliers(path: Path) -> Bools:
-    """The volumes that a table marks with 1: XCP-D's outliers, or a matrix of spikes."""
-    table = read_numbers(path, [_FD], numbered=False)
-    values, names = table.values, table.columns or ()
-    if _FD in names:
-        values = values[:, [names.index(_FD)]]
-    if not np.isin(values, (0, 1)).all():
-        cause = "a table of outliers holds 1 for a censored volume, and otherwise 0"
-        raise InputError(cause, str(path), code="bad_confounds")
-    return values.sum(axis=1) > 0
+def confound_names(path: Path) -> list[str]:
+    """The columns of fMRIPrep's table, without parsing its numbers if it is plain."""
+    table = scan_plain(path)
+    return list(table.header if table and table.header else read_confounds(path).columns)
+
+
+def compcor_components(names: Iterable[str], mask: str, sidecar: Mapping[str, Any]) -> list[str]:
+    """The columns that ``acompcor`` takes of the mask WM or CSF, or ``compcor`` of combined."""
+    chosen = [
+        name
+        for name in names
+        if isinstance(about := sidecar.get(name), dict)
+        and "_comp_cor_" in name
+        and about.get("Mask") == mask
+    ]
+    chosen.sort(key=lambda name: (len(name), name))
+    return chosen if mask == "combined" else chosen[:_COMPONENTS_A_TISSUE]
+
+
+def _current_names(header: Sequence[str]) -> list[str]:
+    """fMRIPrep's names of today, for a table that has its old ones."""
+    if not {"RotX", "FramewiseDisplacement", "WhiteMatter"} & set(header) or MOTION[0] in header:
+        return list(header)
+    stems = (name.rstrip("0123456789") for name in header)
+    return [
+        _OLD_NAMES.get(stem, stem) + name.removeprefix(stem)
+        for name, stem in zip(header, stems, strict=True)
+    ]

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from sem_core.arrays import Bools, Floats
-from sem_core.errors import InputError, count
+from sem_core.errors import InputError, count, listing
 from sem_core.tables.text_table import read_records
 
 Response = Literal["hrf", "fir"]
@@ -49,14 +49,21 @@ class Events:
 def read_events(path: Path, column: str, seconds: float, known: Sequence[str] = ()) -> Events:
     """A BIDS events table for a run of this length. ``column`` holds each event's kind.
 
-    A kind that differs only in case from one that is ``known`` is taken for it.
+    A kind that differs only in case from one that is ``known`` is taken for it. An event of any
+    other kind may lack its onset or duration, as BIDS allows, and is then passed over.
     """
     table = read_records(path, ["onset", "duration", column])
-    kinds = table.text(column)
-    rows = [row for row, kind in enumerate(kinds) if kind is not None]
-    if not rows:
+    kinds, folded = table.text(column, known), {kind.casefold(): kind for kind in known}
+    if not any(kinds):
         raise InputError(f"no event has a {column}", str(path), code="bad_events")
-    onsets, durations = table.matrix(["onset", "duration"])[rows].T
+    times = table.matrix(["onset", "duration"])
+    untimed = {
+        row: kind
+        for row, kind in enumerate(kinds)
+        if kind and kind.casefold() not in folded and np.isnan(times[row]).any()
+    }
+    rows = [row for row, kind in enumerate(kinds) if kind and row not in untimed] or [*untimed]
+    onsets, durations = times[rows].T
     for row, onset, duration in zip(rows, onsets, durations, strict=True):
         if not (np.isfinite(onset) and 0 <= duration < np.inf):
             cause = "an event needs an onset, and a duration of 0 or more"
@@ -67,9 +74,12 @@ def read_events(path: Path, column: str, seconds: float, known: Sequence[str] = 
         fix = "Are the times in seconds, and is the TR right?"
         raise InputError(cause, str(path), fix, "bad_events")
     notes = [f"{count(late, 'event')} would start after the run's end."] if late else []
-    if untyped := len(kinds) - len(rows):
+    if untyped := kinds.count(None):
         notes.append(f"Left out: {count(untyped, 'event')} without a {column}.")
-    typed, folded = [kind for kind in kinds if kind], {kind.casefold(): kind for kind in known}
+    if untimed:
+        which = f"{count(len(untimed), 'event')} of {listing(dict.fromkeys(untimed.values()))}"
+        notes.append(f"Left out for want of an onset or a duration: {which}.")
+    typed = [kinds[row] or "" for row in rows]
     read = {kind: kind if kind in known else folded.get(kind.casefold(), kind) for kind in typed}
     notes += [
         f"The events '{old}' were read as '{new}'." for old, new in read.items() if old != new

@@ -12,8 +12,9 @@ from sem_core.errors import InputError
 from sem_core.imaging.cifti import Cifti, Patch, open_cifti
 from sem_core.imaging.denoise import Cleaning
 from sem_core.imaging.eigenvariate import RegionSummary, summarise
-from sem_core.imaging.nifti import Image, open_bold
-from sem_core.imaging.recording import RegionQuality, Run
+from sem_core.imaging.image_files import open_bold
+from sem_core.imaging.nifti import Image
+from sem_core.imaging.recording import BlankVolumes, RegionQuality, Run
 from sem_core.imaging.regions import Absent, Region, ScalarMap
 
 MAX_SAMPLES = 10**9
@@ -55,12 +56,14 @@ class Footprint:
         return replace(self, fault=InputError(cause, str(path), fix, code))
 
 
-def open_dense(path: Path) -> Dense:
-    """The header of a NIfTI series or a CIFTI dtseries."""
+def open_dense(path: Path, volume_files: Sequence[Path] = ()) -> Dense:
+    """The header of a 4D image, of a series of 3D ``volume_files`` or of a CIFTI dtseries."""
     if path.name.endswith(".ptseries.nii"):
         fix = "Give it under data.timeseries."
         raise InputError("this file holds regions' series already", str(path), fix)
-    return open_cifti(path, "dtseries") if path.name.endswith(".dtseries.nii") else open_bold(path)
+    if path.name.endswith(".dtseries.nii"):
+        return open_cifti(path, "dtseries")
+    return open_bold(path, volume_files)
 
 
 def locate(
@@ -94,9 +97,14 @@ def extract_run(
     Only finite, varying voxels are used. They are cleaned before they are summarised, so that an
     artefact cannot choose the eigenvariate. A region with less than ``min_coverage`` of them
     becomes a fault of the run, which matters only to the models that hold it.
+
+    Raises ``BlankVolumes`` if the run must be planned again without some volumes.
     """
     wanted = np.unique(np.concatenate([place.numbers for place in footprints]))
     data = image.sample(wanted)
+    blank = np.array([not np.nan_to_num(volume).any() for volume in data])
+    if 0 < blank[cleaning.kept].sum() < len(cleaning.kept):
+        raise BlankVolumes(blank)
     values = np.full((len(cleaning.kept), len(footprints)), np.nan)
     used, quality = [], []
     for index, place in enumerate(footprints):

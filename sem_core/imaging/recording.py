@@ -6,24 +6,44 @@ from pathlib import Path
 import numpy as np
 
 from sem_core.arrays import Bools, Floats, Ints
-from sem_core.errors import InputError
+from sem_core.errors import InputError, count
+from sem_core.tables.numbers import Orientation
+
+
+class BlankVolumes(Exception):
+    """Some volumes of an image are zero in every region, as AFNI leaves those that it censored."""
+
+    def __init__(self, blank: Bools) -> None:
+        super().__init__(f"{blank.sum()} volumes are blank")
+        self.blank = blank
 
 
 @dataclass(frozen=True)
 class SeriesFile:
-    """Volumes x all the regions of a file; or, until it has names, the array as it is stored."""
+    """Volumes x all the regions of a file. Those that nobody asked for may be NaN."""
 
     path: Path
     values: Floats
-    names: tuple[str, ...] = ()
+    names: tuple[str, ...]
     notes: tuple[str, ...] = ()
     tr: float | None = None
     removed: Floats | None = None
     """Volumes x a basis of what was regressed out."""
+    layout: str = ""
+    """The format's name."""
+    regions_in: Orientation | None = None
+    by_count: bool = False
+    """Whether nothing but the number of names told which way the table lies."""
+    passed_over: tuple[str, ...] = ()
 
     @property
     def volumes(self) -> int:
         return len(self.values)
+
+    @property
+    def extent(self) -> str:
+        regions = count(len(self.names), "region")
+        return f"{regions} in {self.regions_in}" if self.regions_in else regions
 
 
 @dataclass(frozen=True)
@@ -69,6 +89,8 @@ class Run:
 
     A condition has its rows of the whole run's basis, scaled as ``during`` explains.
     """
+    start: float = 0
+    """When the acquisition's first volume was taken, in the events' time."""
 
     def during(self, chosen: Bools) -> "Run":
         """The part of the run at these kept volumes, with its share of the degrees of freedom.

@@ -11,7 +11,8 @@ from nibabel.affines import apply_affine
 from sem_core.arrays import Floats, Ints
 from sem_core.errors import InputError
 from sem_core.imaging.cifti import Patch
-from sem_core.imaging.nifti import Grid, open_image
+from sem_core.imaging.image_files import open_image
+from sem_core.imaging.nifti import Grid
 from sem_core.tables.text_table import read_records
 
 MAX_MILLIMETRES = 10_000

@@ -1,111 +1,112 @@
-"""Region series and covariances that were computed elsewhere."""
+"""Region series that were computed elsewhere: which way they lie, and what each is called."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
 from sem_core.arrays import Floats
 from sem_core.errors import InputError, listing, suggest
-from sem_core.imaging.binary_files import read_binary
-from sem_core.imaging.denoise import Cleaning
+from sem_core.imaging.denoise import Cleaning, span_of
 from sem_core.imaging.recording import Run, SeriesFile
+from sem_core.tables.edges import Edge, split_edges
 from sem_core.tables.files import damaged
-from sem_core.tables.grid import repeated
-from sem_core.tables.matrix_table import read_matrix
-from sem_core.tables.numbers import Numbers, read_numbers
-from sem_core.tables.text_table import read_records
+from sem_core.tables.formats import read_array, recognise
+from sem_core.tables.labels import LabelTable
+from sem_core.tables.numbers import Numbers, Orientation
+from sem_core.tables.plain_numbers import scan_plain
+from sem_core.tables.plausibility import could_be_labels, is_symmetric_matrix
 
-Orientation = Literal["rows", "columns"]
-
-
-def read_region_names(path: Path) -> tuple[str, ...]:
-    """The ``name`` column of a table, in order."""
-    table = read_records(path, ["name"])
-    names = tuple(table.columns["name"])
-    if twice := repeated(names):
-        raise InputError(f"the name {listing(twice)} appears more than once", str(path))
-    return names
+_IMAGES = (".nii", ".nii.gz", ".img", ".hdr", ".head", ".brik", ".brik.gz", ".mgz", ".mgh")
 
 
 def read_series(
     path: Path,
     regions: Sequence[str],
-    names: Sequence[str] | None = None,
+    names: LabelTable | None = None,
     regions_in: Orientation | None = None,
 ) -> SeriesFile:
     """Read a file of several regions, whichever way it lies.
 
     Names in the file win if they include any of the ``regions`` sought, and say which way the
-    table lies. Otherwise the count of ``names`` says it, or failing that ``regions_in``.
+    table lies. Otherwise ``names`` go by the file's atlas codes, or else by position; then their
+    number says which way it lies, or failing that ``regions_in``.
     """
-    stored = read_binary(path)
-    if stored and stored.names:
-        return stored
-    table = Numbers(stored.values, None, None) if stored else read_numbers(path, regions)
-    ways = {"columns": (table.values, table.columns), "rows": (table.values.T, table.rows)}
-    labelled = [
-        (values, labels)
-        for way, (values, labels) in ways.items()
-        if labels and not (names and _mere_numbers(labels, names)) and regions_in in (None, way)
-    ]
-    for sought in (regions, names or ()):
-        if named := [(v, labels) for v, labels in labelled if set(labels) & set(sought)]:
+    if path.name.endswith(".ptseries.nii"):
+        return _parcellated(path)
+    if path.name.lower().endswith(_IMAGES):
+        fix = "Give it under data.bold, with a rois section."
+        raise InputError("this is an image, not a table", str(path), fix)
+    plain = None if recognise(path) else _wanted_only(path, regions, names, regions_in)
+    return plain or read_whole_series(path, regions, names, regions_in)
+
+
+def read_whole_series(
+    path: Path, regions: Sequence[str], names: LabelTable | None, regions_in: Orientation | None
+) -> SeriesFile:
+    """Like ``read_series``, parsing every region."""
+    stored = read_array(path, regions)
+    table, edges = split_edges(stored, {*regions, *(names.names if names else ())})
+    if is_symmetric_matrix(table.values):
+        cause = "this is a square symmetric matrix, and no series"
+        raise InputError(cause, str(path), "Give it under data.covariance.", "unnamed_regions")
+    edges = {way: edge for way, edge in edges.items() if regions_in in (None, way)}
+    labelled = {
+        way: edge.labels
+        for way, edge in edges.items()
+        if edge.labels and not (names and _mere_numbers(edge.labels, names.names))
+    }
+    for sought in (regions, names.names if names else ()):
+        if named := [way for way, labels in labelled.items() if set(labels) & set(sought)]:
             if len(named) > 1:
                 cause = "both the rows and the columns are named after regions"
                 fix = "Give a matrix under data.covariance; for series, set data.regions_in."
                 raise InputError(cause, str(path), fix, "unnamed_regions")
-            return SeriesFile(path, *named[0], table.notes)
-    if names is None:
-        if labelled:
-            return SeriesFile(path, *labelled[-1], table.notes)
-        fix = "Add a header, or list the names in order under data.region_names."
-        raise InputError("the file does not name its regions", str(path), fix, "unnamed_regions")
-    notes = [
-        f"The file's own labels ({listing(labels, 2)}) gave way to data.region_names."
-        for labels in (table.columns, table.rows)
-        if labels
-    ]
-    values = _oriented(table.values, len(names), regions_in, path)
-    return SeriesFile(path, values, tuple(names), (*table.notes, *notes))
+            return _series(path, table, named[0], labelled[named[0]])
+    if names:
+        way, given = _given_names(table, edges, names, path)
+        notes = [
+            f"The file's own labels ({listing(labels, 2)}) gave way to data.region_names."
+            for labels in (stored.columns, stored.rows)
+            if labels
+        ]
+        series = _series(path, replace(table, notes=(*table.notes, *notes)), way, given)
+        return replace(series, by_count=not (regions_in or table.codes))
+    for way, edge in edges.items():
+        codes = tuple(map(str, edge.codes or ()))
+        if set(codes) & set(regions) and not (edge.is_count and way != table.regions_in):
+            return _series(path, table, way, codes)
+    if labelled:
+        return _series(path, table, *labelled.popitem())
+    fix = "Add a header, or list the names under data.region_names."
+    raise InputError("the file does not name its regions", str(path), fix, "unnamed_regions")
 
 
 def read_single_series(paths: Mapping[str, Path], folder: Path) -> SeriesFile:
     """Join files that each hold one region, such as SPM's VOI files."""
-    columns, notes, bases = {}, list[str](), list[Floats]()
+    tables = {}
     for region, path in paths.items():
-        if stored := read_binary(path):
-            values = stored.values
-            bases += [] if stored.removed is None else [stored.removed]
-        else:
-            table = read_numbers(path, [region], numbered=False)
-            values = table.values
-            notes += table.notes
-        if 1 not in values.shape:
-            cause = f"expected one series, but it has {len(values)} rows of {values.shape[1]}"
-            raise damaged(cause, path)
-        columns[region] = values.ravel()
-    if len({len(column) for column in columns.values()}) > 1:
-        lengths = listing(f"'{region}' has {len(column)}" for region, column in columns.items())
+        table = read_array(path, [region], numbered=False)
+        table = split_edges(table, [region])[0] if 1 not in table.values.shape else table
+        if 1 not in (shape := table.values.shape):
+            raise damaged(f"expected one series, but it has {shape[0]} rows of {shape[1]}", path)
+        tables[region] = table
+    if len({table.values.size for table in tables.values()}) > 1:
+        lengths = listing(f"'{region}' has {table.values.size}" for region, table in tables.items())
         cause = f"the regions differ in their number of volumes: {lengths}"
         raise InputError(cause, str(folder), code="length_mismatch")
-    values = np.column_stack(list(columns.values())) if columns else np.empty((0, 0))
-    removed = max(bases, key=np.size, default=None)
-    return SeriesFile(folder, values, tuple(columns), tuple(notes), removed=removed)
-
-
-def read_square(
-    path: Path, regions: Sequence[str], names: Sequence[str] | None
-) -> tuple[Floats, tuple[str, ...]]:
-    """A covariance or correlation matrix and its regions. A blank triangle is NaN."""
-    if not (stored := read_binary(path)):
-        return read_matrix(path, regions, names)
-    if stored.values.shape != (len(names or ()),) * 2:
-        cause = f"the array is {stored.values.shape}, and {len(names or ())} regions are named"
-        fix = "List a square matrix's names in order under data.region_names."
-        raise InputError(cause, str(path), fix, "bad_covariance")
-    return stored.values, tuple(names or ())
+    parts = list(tables.values())
+    bases = [span_of(table.regressors) for table in parts if table.regressors is not None]
+    return SeriesFile(
+        path=folder,
+        values=np.column_stack([table.values.ravel() for table in parts]),
+        names=tuple(tables),
+        notes=tuple(note for table in parts for note in table.notes),
+        removed=max(bases, key=np.size, default=None),
+        layout=f"{parts[0].layout}, a file a region",
+        passed_over=parts[0].passed_over,
+    )
 
 
 def position(region: str, names: Sequence[str], path: Path) -> int:
@@ -127,11 +128,72 @@ def series_run(series: SeriesFile, regions: tuple[str, ...], cleaning: Cleaning)
         except InputError as fault:
             faults[region] = fault
     values = picked[cleaning.kept]
-    # A constant or incomplete series is left as it is, for the covariance to refuse by name.
-    sound = np.isfinite(values).all(axis=0)
-    sound[sound] = np.ptp(values[:, sound], axis=0) > 1e-12 * np.abs(values[:, sound]).max(axis=0)
-    values[:, sound] = cleaning.apply(picked[:, sound])
+    if cleaning.alters:
+        # A constant or incomplete series is left as it is, for the covariance to refuse by name.
+        sound = np.isfinite(values).all(axis=0)
+        sizes = np.abs(values[:, sound]).max(axis=0)
+        sound[sound] = np.ptp(values[:, sound], axis=0) > 1e-12 * sizes
+        values[:, sound] = cleaning.apply(picked[:, sound])
     return cleaning.as_run(regions, values, faults)
+
+
+def _parcellated(path: Path) -> SeriesFile:
+    from sem_core.imaging.cifti import open_cifti  # nibabel is slow to import
+
+    image = open_cifti(path, "ptseries")
+    names = tuple(map(str, image.places.name))
+    values = image.sample(np.arange(len(names)))
+    return SeriesFile(path, values, names, tr=image.tr, layout="CIFTI ptseries")
+
+
+def _wanted_only(
+    path: Path, regions: Sequence[str], names: LabelTable | None, regions_in: Orientation | None
+) -> SeriesFile | None:
+    """A plain table with only the ``regions`` parsed, and NaN for the rest. None if in doubt."""
+    if not regions or not (table := scan_plain(path)):
+        return None
+    rows, columns = table.shape
+    if abs(rows - columns) < 3:  # it may be a matrix
+        return None
+    ways: dict[Orientation, tuple[str, ...] | None] = {"columns": table.header}
+    if names and not table.header:
+        ways = {"columns": names.in_order(columns), "rows": names.in_order(rows)}
+    fitting = [
+        (way, labels) for way, labels in ways.items() if labels and regions_in in (None, way)
+    ]
+    if not fitting or not set(fitting[0][1]) >= set(regions):
+        return None
+    way, labels = fitting[0]
+    wanted = [index for index, name in enumerate(labels) if name in regions]
+    parsed = table.columns(wanted) if way == "columns" else table.rows(wanted)
+    if parsed is None:
+        return None
+    parsed = parsed if way == "columns" else parsed.T
+    # A volume's other regions decide whether it was censored, and whether it holds codes.
+    if not parsed.any(axis=1).all() or could_be_labels(parsed[0]) or could_be_labels(parsed[-1]):
+        return None
+    if not table.header and table.may_have_labels():
+        return None
+    values = np.full((len(parsed), len(labels)), np.nan)
+    values[:, wanted] = parsed
+    by_count = not (table.header or regions_in)
+    return SeriesFile(path, values, labels, layout="table", regions_in=way, by_count=by_count)
+
+
+def _series(path: Path, table: Numbers, way: Orientation, names: tuple[str, ...]) -> SeriesFile:
+    return SeriesFile(
+        path=path,
+        values=_volumes_by_regions(table.values, way),
+        names=names,
+        notes=table.notes,
+        layout=table.layout,
+        regions_in=way,
+        passed_over=table.passed_over,
+    )
+
+
+def _volumes_by_regions(values: Floats, way: Orientation) -> Floats:
+    return values if way == "columns" else values.T
 
 
 def _mere_numbers(labels: Sequence[str], names: Sequence[str]) -> bool:
@@ -140,17 +202,30 @@ def _mere_numbers(labels: Sequence[str], names: Sequence[str]) -> bool:
     return all(label.isdecimal() for label in written) and not written <= set(names)
 
 
-def _oriented(values: Floats, regions: int, regions_in: Orientation | None, path: Path) -> Floats:
-    if len(values) > 2 and values[0, 0] in (0, 1) and (np.diff(values[:, 0]) == 1).all():
-        values = values[:, 1:]  # an index
-    ways = {"columns": values, "rows": values.T}
-    fitting = [v for way, v in ways.items() if v.shape[1] == regions and regions_in in (None, way)]
-    shape = f"the table has {values.shape[0]} rows and {values.shape[1]} columns"
+def _given_names(
+    table: Numbers, edges: Mapping[Orientation, Edge], names: LabelTable, path: Path
+) -> tuple[Orientation, tuple[str, ...]]:
+    """The one way in which ``names`` fit the table, by code or by position, and what they are."""
+    fitting: dict[Orientation, tuple[str, ...]] = {}
+    for way, edge in edges.items():
+        volumes, size = _volumes_by_regions(table.values, way).shape
+        in_order = names.in_order(size)
+        # Numbers that count, or that run along the longer side, may well be those of volumes.
+        likely = not edge.is_count and (in_order or size < volumes or len(edges) == 1)
+        certain = table.codes and table.regions_in == way
+        by_code = names.by_code(edge.codes) if edge.codes and (likely or certain) else None
+        if given := by_code or in_order:
+            fitting[way] = given
+    if table.regions_in in fitting:
+        return table.regions_in, fitting[table.regions_in]
+    shape = "the table has {} rows and {} columns".format(*table.values.shape)
+    if table.passed_over:
+        shape += f" (passing over {listing(table.passed_over)})"
     if not fitting:
-        cause = f"{shape}, but data.region_names lists {regions} regions"
+        cause = f"{shape}, but data.region_names lists {len(names.labels)} regions"
         raise InputError(cause, str(path), code="unnamed_regions")
     if len(fitting) > 1:
         fix = "Set data.regions_in to rows or columns."
         cause = f"{shape}, so either could be the regions"
         raise InputError(cause, str(path), fix, "unnamed_regions")
-    return fitting[0]
+    return fitting.popitem()

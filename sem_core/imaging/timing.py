@@ -35,3 +35,16 @@ def repetition_time(
         for name, other in (("data.tr", stated), ("the header", header))
         if other is not None and not math.isclose(other, value, rel_tol=1e-3)
     ]
+
+
+def start_time(sidecar: Mapping[str, Any], tr: float, volumes: int) -> float:
+    """When the first stored volume was taken, in the events' time.
+
+    fMRIPrep writes the moment within a volume that slice-time correction aligned it to. A series
+    whose first volumes were cut starts that many TRs later.
+    """
+    start = sidecar.get("StartTime", 0)
+    if type(start) not in (int, float) or not 0 <= start <= max(volumes / 2, 1) * tr:
+        cause = f"the sidecar's StartTime, {start!r}, is no time in seconds early in the run"
+        raise InputError(cause, fix="Correct the sidecar.", code="bad_events")
+    return start

@@ -81,7 +81,7 @@ def decode(content: bytes, path: Path) -> str:
 def encoding_notes(path: Path) -> list[str]:
     """A warning, if the encoding of this text file can only be guessed."""
     content = read_bytes(path)
-    if b"\0" not in content:  # which UTF-16 and binary files hold
+    if not content.isascii() and b"\0" not in content:  # which UTF-16 and binary files hold
         try:
             content.decode()
         except UnicodeDecodeError as error:

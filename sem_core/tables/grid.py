@@ -12,11 +12,12 @@ from pathlib import Path
 
 from sem_core.errors import InputError
 from sem_core.tables.files import MAX_TEXT_BYTES, damaged, decode, plain_spaces, read_bytes
+from sem_core.tables.unread import HEAD_BYTES, refuse_unread
 
 MAX_CELLS = 20_000_000
 TITLE_ROWS = 50
 MISSING = frozenset(
-    {"", "n/a", "N/A", "NA", "na", "NaN", "nan", "NAN", "#N/A", "NULL", "null", "."}
+    {"", "n/a", "N/A", "NA", "na", "NaN", "nan", "NAN", "#N/A", "NULL", "null", "#NULL!", "."}
 )
 _SPREADSHEET_ERROR = re.compile(r"#(N/[AVD]|NV|[A-Z\u00a1\u00bf/0]+[!?]|#{3,})")
 _SPACES = " "
@@ -40,28 +41,40 @@ class GridRow:
 
 
 def read_grid(
-    path: Path, lone_column: str | None = None, delimiter: str | None = None
+    path: Path,
+    lone_columns: Sequence[str] = (),
+    delimiter: str | None = None,
+    separator: str | None = None,
 ) -> list[GridRow]:
-    """The rows of a table, trimmed. A line that is just ``lone_column`` heads a list, not cut up.
+    """The rows of a table, trimmed. A line that is one of ``lone_columns`` heads a list of lines.
 
-    A ``delimiter`` is given for tables that we wrote ourselves, which no size limit applies to.
+    A ``delimiter`` is given for tables that we wrote ourselves, which no size limit applies to,
+    and a ``separator`` for other programs' formats. Otherwise it is worked out.
     """
     content = read_bytes(path, sys.maxsize if delimiter else MAX_TEXT_BYTES)
-    if content.startswith(b"PK\x03\x04"):
+    refuse_unread(path, content[:HEAD_BYTES])
+    if is_workbook := content.startswith(b"PK\x03\x04"):
         lines = _workbook_lines(content, path)
-    elif content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old Excel workbook", str(path), "Save it as .xlsx or .csv.")
     else:
-        text = decode(content, path)
-        lines = _text_lines(text if delimiter else plain_spaces(text), path, lone_column, delimiter)
-    rows, size = [], 0
+        text = decode(content, path) if delimiter else plain_spaces(decode(content, path))
+        lines = _text_lines(text, path, lone_columns, delimiter or separator)
+    rows: list[GridRow] = []
+    size = width = 0
     for line, cells in lines:
-        if (size := size + len(cells)) > MAX_CELLS and not delimiter:
+        width = max(width, len(cells))
+        size = width * (len(rows) + 1) if is_workbook else size + len(cells)
+        if size > MAX_CELLS and not delimiter:
             raise InputError(f"the table has over {MAX_CELLS:,} cells", str(path), code="too_large")
         if any(cells := list(map(str.strip, cells))):
             rows.append(GridRow(line, cells))
     if not rows:
         raise damaged("the file holds no table", path)
+    for row in rows:
+        # Alone in a wider table, a line of # is a rule, and not a number too wide for Excel.
+        if width > 1 and len(row.cells) == 1 and not row.cells[0].strip("#") and not delimiter:
+            row.cells[0] = "#"
+        if is_workbook:  # which does not store the blank cells at a row's end
+            row.cells.extend([""] * (width - len(row.cells)))
     return rows
 
 
@@ -76,15 +89,14 @@ def unguard(cell: str) -> str:
 
 
 def _text_lines(
-    text: str, path: Path, lone_column: str | None, delimiter: str | None
+    text: str, path: Path, lone_columns: Sequence[str], delimiter: str | None
 ) -> Iterable[tuple[int, list[str]]]:
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's own hint
         delimiter, text = declared[1], "\n" + text[declared.end() :]
     elif delimiter is None:
         sample = [line for line in text[:300_000].split("\n")[:400] if line.strip()]
-        lone = lone_column is not None and any(
-            line.strip('" ').casefold() == lone_column.casefold() for line in sample[:10]
-        )
+        heads = {line.strip('" ').casefold() for line in sample[:10]}
+        lone = any(name.casefold() in heads for name in lone_columns)
         delimiter = "\t" if lone else _delimiter([line for line in sample if line[0] != "#"][:40])
     if delimiter == _SPACES:
         text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
@@ -121,6 +133,8 @@ def _workbook_lines(content: bytes, path: Path) -> Iterable[tuple[int, list[str]
 
     try:
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some programs record a wrong range
         used = [
             s for s in book.worksheets if any(any(v is not None for v in row) for row in s.values)
         ]

@@ -8,36 +8,99 @@ from pathlib import Path
 import numpy as np
 
 from sem_core.arrays import Floats
-from sem_core.errors import InputError
-from sem_core.tables.numbers import read_numbers
+from sem_core.errors import InputError, listing
+from sem_core.tables.edges import Edge, codes_in
+from sem_core.tables.formats import read_array
+from sem_core.tables.labels import LabelTable
+from sem_core.tables.numbers import Numbers
+from sem_core.tables.plausibility import is_fisher_z
 
 
-def read_matrix(
-    path: Path, wanted: Sequence[str], names: Sequence[str] | None = None
-) -> tuple[Floats, tuple[str, ...]]:
-    """A square matrix and its variables, named by its header, its first column or ``names``.
+def read_matrix(path: Path, wanted: Sequence[str]) -> tuple[Floats, tuple[str, ...]]:
+    """A matrix of covariances, correlations or moments, and its variables.
 
     Cells of a blank triangle are NaN. ``wanted`` helps to tell a header of numbers from data.
     """
-    table = read_numbers(path, wanted, triangle=True)
-    values, labels = table.values, table.columns or table.rows or names
-    # A header such as V1, V2 or 0, 1 names nothing, and gives way to the rows' or the given names.
-    options = (table.columns, table.rows, names)
-    if labels and not set(wanted) <= set(labels):
-        better = next((o for o in options if o and set(wanted) <= set(o)), None)
-        counting = all(re.fullmatch(r"\D*\d+", label) for label in labels)
-        if better and counting and (not set(better) & set(labels) or "0" in labels):
-            table, labels = replace(table, rows=None), better
+    table = read_square(path, wanted)
+    if is_fisher_z(table.values):
+        fix = "Convert it to correlations, with tanh and a diagonal of 1."
+        raise InputError("the matrix holds Fisher's z", str(path), fix, "bad_covariance")
+    return table.values, table.columns or ()
+
+
+def read_square(path: Path, wanted: Sequence[str], names: LabelTable | None = None) -> Numbers:
+    """A square matrix, whose ``columns`` come from its header, its first column or ``names``."""
+    table = _without_codes(read_array(path, wanted, triangle=True))
+    values, rows, labels = table.values, table.rows, table.columns or table.rows
     if values.shape[0] != values.shape[1]:
         cause = f"the matrix is not square: it has {len(values)} rows and {values.shape[1]} columns"
-        raise InputError(cause, str(path), code="bad_covariance")
+        series = "Are these observations? They go under data.timeseries, or with --data."
+        fix = series if max(values.shape) > 2 * min(values.shape) else ""
+        raise InputError(cause, str(path), fix, "bad_covariance")
+    # A header such as V1, V2 or 0, 1 names nothing, and gives way to the rows' or the given names.
+    if not set(wanted) <= set(labels or ()):
+        options = (rows, _given_names(table, names), table.codes)
+        better = next((option for option in options if option and set(wanted) <= set(option)), None)
+        counting = all(re.fullmatch(r"\D*\d+\]?", label) for label in labels or ())
+        if not labels:
+            labels = better or options[1] or table.codes
+        elif (
+            better
+            and (counting or table.codes)
+            and (set(better).isdisjoint(labels) or "0" in labels)
+        ):
+            rows, labels = None, better
     if labels is None or len(labels) != len(values):
         cause = f"the matrix's {len(values)} variables are not named"
-        raise InputError(cause, str(path), "Add a header row of names.", "bad_covariance")
-    if table.rows and table.rows != tuple(labels):
-        if sorted(table.rows) != sorted(labels) or np.isnan(values).any():
-            raise InputError(
-                "rows and columns have different names", str(path), code="bad_covariance"
-            )
-        values = values[[table.rows.index(name) for name in labels]]
-    return values, tuple(labels)
+        fix = "Add a header row of names, or in a study list them under data.region_names."
+        if names:
+            fix = f"data.region_names lists {len(names.labels)}."
+        raise InputError(cause, str(path), fix, "bad_covariance")
+    if rows and rows != labels:
+        if sorted(rows) != sorted(labels) or np.isnan(values).any():
+            raise InputError(_difference(rows, labels), str(path), code="bad_covariance")
+        values = values[[rows.index(name) for name in labels]]
+    return replace(table, values=values, columns=labels, rows=None)
+
+
+def _given_names(table: Numbers, names: LabelTable | None) -> tuple[str, ...] | None:
+    if not names:
+        return None
+    edge = Edge(None, codes_in(table.codes) or codes_in(table.columns) or codes_in(table.rows))
+    by_code = edge.codes and not edge.is_count and names.by_code(edge.codes)
+    return by_code or names.in_order(len(table.values))
+
+
+def _without_codes(table: Numbers) -> Numbers:
+    """Take off a first row, a first column or both, if they hold distinct whole numbers."""
+    values = table.values
+    extra = values.shape[0] - values.shape[1]
+    if min(values.shape) < 2 or abs(extra) > 1:
+        return table
+    line = values[0] if extra > 0 else values[:, 0]
+    if not extra:  # no variance is 0 or blank, so that is the corner between the two
+        if np.nan_to_num(line[0]) or table.columns or table.rows or (line != values[0])[1:].any():
+            return table
+        line = line[1:]
+    if len(set(line)) < len(line) or not (np.isfinite(line) & (line == np.rint(line))).all():
+        return table
+    return replace(
+        table,
+        values=values[int(extra >= 0) :, int(extra <= 0) :],
+        columns=table.columns and table.columns[int(extra <= 0) :],
+        rows=table.rows and table.rows[int(extra >= 0) :],
+        codes=tuple(str(int(code)) for code in line),
+    )
+
+
+def _difference(rows: Sequence[str], columns: Sequence[str]) -> str:
+    sides = {"rows": set(rows) - set(columns), "columns": set(columns) - set(rows)}
+    alone = [
+        f"only the {side} have {listing(map(repr, sorted(names)), 4)}"
+        for side, names in sides.items()
+        if names
+    ]
+    if alone:
+        return f"rows and columns have different names: {', and '.join(alone)}"
+    row, column = next(pair for pair in zip(rows, columns, strict=True) if pair[0] != pair[1])
+    return f"rows and columns are in different orders: the row '{row}' faces the column '{column}'"

@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, dropwhile, pairwise
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from sem_core.arrays import Floats
-from sem_core.errors import InputError, listing
+from sem_core.errors import InputError, count, listing
 from sem_core.tables.files import damaged
 from sem_core.tables.grid import MISSING, TITLE_ROWS, GridRow, read_grid, unguard
+
+Orientation = Literal["rows", "columns"]
 
 _NUMBER = re.compile(
     r"[-+\u2212]?((\d{1,3}( \d{3})+([.,]\d+)?|\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|inf(inity)?)",
@@ -25,10 +28,20 @@ class Numbers:
     """A matrix, with whatever names its file gives to columns and rows."""
 
     values: Floats
-    columns: tuple[str, ...] | None
-    rows: tuple[str, ...] | None
+    columns: tuple[str, ...] | None = None
+    rows: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
     """What was passed over, and might have been data."""
+    layout: str = ""
+    """The format's name, for ``fmri-sem check``."""
+    passed_over: tuple[str, ...] = ()
+    """What was passed over, and is surely no data."""
+    regions_in: Orientation | None = None
+    """If the format settles it."""
+    codes: tuple[str, ...] | None = None
+    """The regions' values in the atlas, if the format gives them."""
+    regressors: Floats | None = None
+    """Volumes x what the file says was regressed out."""
 
 
 def read_numbers(
@@ -38,7 +51,7 @@ def read_numbers(
 
     ``names`` are the labels that the caller looks for. They let a header that is made of numbers,
     or stands behind ``#``, be told from data. A ``triangle`` may have rows of unequal length.
-    If columns may be ``numbered``, a first row of rising whole numbers over fractions is a header.
+    If columns may be ``numbered``, a first row of distinct integers over fractions is a header.
     """
     grid = read_grid(path)
     start = _first_data_row(grid, names, numbered and not triangle)
@@ -58,7 +71,7 @@ def read_numbers(
     if header is not None:
         if labelled and (len(header) > width or not header[0]):
             header = header[1:]
-        elif len(header) == width - 1 and first == [str(i + 1) for i in range(len(first))]:
+        elif len(header) == width - 1 and are_row_numbers(first):
             header = ["", *header]  # R writes row numbers under no heading
         if len(header) < width:
             line = next(
@@ -71,7 +84,7 @@ def read_numbers(
         width = len(header)
 
     lines = [row.line for row in body]
-    cells = _rectangle(cells, width, triangle, lines, path)
+    cells = _triangle(cells, width) if triangle else rectangle(cells, width, lines, path)
     notes = _blank_row_notes(grid[start:], path)
     if header and not triangle and (remarks := _text_columns(cells, header, names)):
         notes += (f"Passed over as text: the column {listing(header[j] for j in remarks)}.",)
@@ -80,7 +93,21 @@ def read_numbers(
         )
     values = to_numbers(cells, lines, header, path)
     rows = tuple(map(unguard, first)) if labelled else None
-    return Numbers(values, tuple(header) if header else None, rows, notes)
+    codes = None if header or labelled else _commented_codes(grid[:start], width)
+    above = start - bool(header or codes)
+    return Numbers(
+        values,
+        columns=tuple(header) if header else None,
+        rows=rows,
+        notes=notes,
+        passed_over=(f"{count(above, 'line')} above the table",) if above else (),
+        codes=codes,
+    )
+
+
+def are_row_numbers(cells: Sequence[str]) -> bool:
+    """Whether cells are distinct whole numbers, as R's row names are, even of a subset."""
+    return all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells)
 
 
 def to_numbers(
@@ -106,7 +133,9 @@ def to_numbers(
                 if number is None:
                     column = f"'{columns[j]}'" if columns and columns[j] else j + 1
                     where = f"{path}, line {lines[i]}, column {column}"
-                    raise damaged(f"'{cell[:40]}' is not a number", where)
+                    mixed = _number(cell, not comma) is not None
+                    fix = f"The others have a decimal {'comma' if comma else 'point'}."
+                    raise damaged(f"'{cell[:40]}' is not a number", where, fix if mixed else "")
                 values[i, j] = number
     return values
 
@@ -128,10 +157,11 @@ def _number(cell: str, decimal_comma: bool) -> float | None:
 
 def _has_decimal_comma(cells: Sequence[str], path: Path) -> bool:
     marked = [cell for cell in cells if ("," in cell or "." in cell) and _NUMBER.fullmatch(cell)]
-    for cell in marked:
-        as_comma, as_point = _number(cell, True), _number(cell, False)
-        if (as_comma is None) != (as_point is None):
-            return as_point is None
+    readings = [(_number(cell, True) is None, _number(cell, False) is None) for cell in marked]
+    if votes := [
+        needs_comma for needs_point, needs_comma in readings if needs_point != needs_comma
+    ]:
+        return 2 * sum(votes) > len(votes)  # so that an error blames the odd cell out
     if example := next((cell for cell in marked if "," in cell), None):
         raise InputError(
             f"cannot tell whether the comma in '{example}' marks decimals or thousands",
@@ -156,9 +186,9 @@ def _first_data_row(grid: Sequence[GridRow], names: Sequence[str], numbered: boo
     rows = [i for i in range(below, len(grid)) if not grid[i].is_comment]
     if not below:
         rows = list(dropwhile(lambda i: not _is_data(grid[i]), rows))
-        # Rising whole numbers over rows that are not whole are codes or column numbers.
-        rising = len(rows) > 2 and numbered and _rises(grid[rows[0]])
-        if rising and not any(all(map(str.isdigit, grid[i].cells[1:])) for i in rows[1:]):
+        # Distinct whole numbers over rows that are not whole are codes or column numbers.
+        coded = len(rows) > 2 and numbered and _holds_codes(grid[rows[0]])
+        if coded and not any(all(map(str.isdigit, grid[i].cells[1:])) for i in rows[1:]):
             return rows[1]
     return rows[0] if rows else None
 
@@ -215,18 +245,27 @@ def _is_data(row: GridRow) -> bool:
     return numbers > sum(map(_is_text, row.cells[1:])) or not any(map(_is_text, row.cells))
 
 
-def _rises(row: GridRow) -> bool:
+def _holds_codes(row: GridRow) -> bool:
     cells = row.cells[not row.cells[0].isdecimal() : _extent(row.cells)]
-    if len(cells) < 2 or not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
-        return False
-    return all(int(first) < int(second) for first, second in pairwise(cells))
+    return len(cells) > 1 and are_row_numbers(cells) and max(map(len, cells)) < 10
+
+
+def _commented_codes(above: Sequence[GridRow], width: int) -> tuple[str, ...] | None:
+    """A header such as ``#2001 #2002``, which names nothing that is sought."""
+    codes = tuple(comment_cells(above[-1])) if above and above[-1].is_comment else ()
+    return codes if len(codes) == width > 1 and are_row_numbers(codes) else None
+
+
+def comment_cells(row: GridRow) -> list[str]:
+    """The names in a header behind one ``#``, or with a ``#`` before each."""
+    return [name for cell in row.cells if (name := unguard(cell).lstrip("# "))]
 
 
 def _header(above: Sequence[GridRow], width: int, names: Sequence[str]) -> list[str] | None:
     for row in reversed(above):
         cells = [unguard(cell) for cell in row.cells[: _extent(row.cells)]]
         if row.is_comment:
-            cells = [name for cell in cells if (name := cell.lstrip("# "))]
+            cells = comment_cells(row)
         if set(names) & set(cells) or (
             not row.is_comment and sum(map(bool, cells)) >= max(width - 1, min(width, 2))
         ):
@@ -246,13 +285,18 @@ def _extent(cells: Sequence[str]) -> int:
     return next((i + 1 for i in reversed(range(len(cells))) if cells[i]), 0)
 
 
-def _rectangle(
-    cells: list[list[str]], width: int, triangle: bool, lines: Sequence[int], path: Path
+def rectangle(
+    cells: list[list[str]], width: int, lines: Sequence[int], path: Path
 ) -> list[list[str]]:
-    if triangle and [len(row) for row in cells] == list(range(width, 0, -1)):
-        return [[""] * (width - len(row)) + row for row in cells]
+    """Rows of ``width`` cells. Refuses a shorter one, and a longer one unless the rest is blank."""
     for line, row in zip(lines, cells, strict=True):
-        if len(row) < width and not triangle:
+        if len(row) < width or any(row[width:]):
             cause = f"the row has {len(row)} cells where the table has {width}"
             raise damaged(cause, f"{path}, line {line}", "Was the file cut short?")
+    return [row[:width] for row in cells]
+
+
+def _triangle(cells: list[list[str]], width: int) -> list[list[str]]:
+    if [len(row) for row in cells] == list(range(width, 0, -1)):
+        return [[""] * (width - len(row)) + row for row in cells]
     return [row[:width] + [""] * (width - len(row)) for row in cells]

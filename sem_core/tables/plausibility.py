@@ -73,7 +73,11 @@ def stray_row(values: Floats) -> StrayRow | None:
             if (np.abs(row - mean) <= 1e-4 * width).all():
                 return StrayRow(index, "means")
         if far:
-            return StrayRow(index, "codes" if whole and len(set(row)) > 1 else "outlier")
+            # Among counts, one large value is no sign of codes.
+            telling = outside.all() or (inner > np.floor(inner)).any()
+            return StrayRow(
+                index, "codes" if whole and telling and len(set(row)) > 1 else "outlier"
+            )
     return None
 
 
@@ -132,7 +136,7 @@ def may_be_fisher_z(matrix: Floats) -> bool:
     """Whether all variances are one number, of the size at which programs cap Fisher's z."""
     diagonal = matrix.diagonal()
     diagonal = diagonal[np.isfinite(diagonal) & (diagonal > 0)]
-    return len(diagonal) > 1 and np.ptp(diagonal) < 1e-3 and 2.5 < diagonal[0] < 19.1
+    return bool(len(diagonal) > 1 and np.ptp(diagonal) < 1e-3 and 2.5 < diagonal[0] < 19.1)
 
 
 def _rises_evenly(line: Floats) -> bool:

@@ -1,13 +1,14 @@
 """Tables with a header and one record a row: participants, labels, events. Cells stay text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from sem_core.arrays import Floats
 from sem_core.errors import InputError, suggest
+from sem_core.tables.formats import read_array, recognise
 from sem_core.tables.grid import MISSING, TITLE_ROWS, GridRow, read_grid, repeated, unguard
-from sem_core.tables.numbers import to_numbers
+from sem_core.tables.numbers import are_row_numbers, comment_cells, to_numbers
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,11 @@ class Records:
     def where(self, index: int) -> str:
         return f"{self.path}, line {self.lines[index]}"
 
-    def text(self, column: str) -> list[str | None]:
-        """A column, with ``None`` for each way of writing that a value is missing."""
-        return [None if cell in MISSING else cell for cell in self.columns[column]]
+    def text(self, column: str, names: Iterable[str] = ()) -> list[str | None]:
+        """A column, with ``None`` where a value is missing. ``NA`` is text if among ``names``."""
+        asked = {name.casefold() for name in names}
+        missing = {word for word in MISSING if word.casefold() not in asked}
+        return [None if cell in missing else cell for cell in self.columns[column]]
 
     def numbers(self, column: str) -> Floats:
         """A column as numbers, with NaN where one is missing."""
@@ -40,7 +43,9 @@ class Records:
 
 def read_records(path: Path, required: Sequence[str], delimiter: str | None = None) -> Records:
     """Read a table whose header holds the ``required`` columns, below any title or comments."""
-    rows = read_grid(path, required[0] if len(required) == 1 else None, delimiter)
+    if not delimiter and recognise(path):
+        return _records_of_array(path, required)
+    rows = read_grid(path, required if len(required) == 1 else (), delimiter)
     start, header = _find_header(rows, required, path)
     if twice := repeated(header):
         cause = f"the column '{twice[0]}' appears twice"
@@ -51,11 +56,8 @@ def read_records(path: Path, required: Sequence[str], delimiter: str | None = No
         for r in rows[start + 1 :]
         if not (r.is_comment and (r.filled == 1 or r.cells[0][1:2] in " "))
     ]
-    numbered = all(
-        row.cells[0] == str(number) and len(row.cells) == len(header) + 1 and row.cells[-1]
-        for number, row in enumerate(body, start=1)
-    )
-    if numbered and len(body) > 1:
+    wider = all(len(row.cells) == len(header) + 1 and row.cells[-1] for row in body)
+    if wider and len(body) > 1 and are_row_numbers([row.cells[0] for row in body]):
         header = ["", *header]  # R writes row numbers under no heading
     for row in body:
         if any(row.cells[len(header) :]):
@@ -72,6 +74,28 @@ def read_records(path: Path, required: Sequence[str], delimiter: str | None = No
     return Records(path, columns, [row.line for row in body])
 
 
+def _records_of_array(path: Path, required: Sequence[str]) -> Records:
+    """A file of one of the known formats, with a record a volume. Its lines count the volumes."""
+    table = read_array(path, required)
+    by_rows = table.regions_in == "rows" or (table.rows and not table.columns)
+    values, labels = (table.values, table.rows) if by_rows else (table.values.T, table.columns)
+    if not labels or (table.codes and set(required) <= set(table.codes)):
+        labels = table.codes
+    if not labels:
+        fix = "Save it as a table with a header; only a study takes the names from another file."
+        raise InputError(f"this {table.layout} does not name its columns", str(path), fix)
+    for name in required:
+        if labels.count(name) != 1:
+            cause = (
+                f"the column '{name}' appears twice"
+                if name in labels
+                else f"there is no column '{name}'"
+            )
+            raise InputError(cause, str(path), "" if name in labels else suggest(name, labels))
+    columns = {name: [*map(repr, row)] for name, row in zip(labels, values.tolist(), strict=True)}
+    return Records(path, columns, list(range(1, values.shape[1] + 1)))
+
+
 def _find_header(
     rows: Sequence[GridRow], required: Sequence[str], path: Path
 ) -> tuple[int, list[str]]:
@@ -80,7 +104,11 @@ def _find_header(
     for row in rows[:TITLE_ROWS]:
         cells = [unguard(cell) for cell in row.cells]
         if row.is_comment and cells[0] not in required:
-            cells = [cells[0].lstrip("# "), *cells[1:]]
+            each_marked = all(cell[:1] == "#" and cell not in required for cell in cells if cell)
+            alone = cells[0] == "#" and len(cells) > len(rows[-1].cells)
+            cells = (
+                comment_cells(row) if each_marked or alone else [cells[0].lstrip("# "), *cells[1:]]
+            )
         # A required column may differ in case, unless it is also there as spelt.
         names = [
             c if spelling.get(c.casefold(), c) in cells else spelling[c.casefold()] for c in cells

@@ -210,7 +210,7 @@ def test_the_sidecars_tr_wins_and_none_is_assumed(header):
 
 
 def test_a_header_in_milliseconds(tmp_path):
-    from sem_core.imaging.nifti import open_bold
+    from sem_core.imaging.image_files import open_bold
 
     image = nib.Nifti1Image(np.zeros((2, 2, 2, 3)), np.eye(4))
     image.header.set_zooms((1, 1, 1, 720))

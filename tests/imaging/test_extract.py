@@ -76,7 +76,7 @@ def test_each_kind_of_bad_file_has_its_message(tmp_path):
     packed = gzip.compress(whole)
     cases = {
         "is empty": b"",
-        "not a single-file NIfTI": b"version 1\noid sha256:0" * 40,
+        "not a NIfTI image": b"version 1\noid sha256:0" * 40,
         "truncated .it ends in volume 16": whole[: len(whole) // 2 + 1000],
         "truncated": packed[: len(packed) // 2],
         "compressed data are damaged": packed[:-8] + bytes(4) + packed[-4:],

@@ -9,7 +9,7 @@ from nibabel import cifti2
 from pytest import approx
 
 from sem_core import InputError
-from sem_core.imaging.atlases import atlas_regions, read_labels, surface_regions
+from sem_core.imaging.atlases import atlas_regions, surface_regions
 from sem_core.imaging.cifti import read_label_map
 from sem_core.imaging.extract import locate, open_dense
 from sem_core.imaging.nifti import Grid
@@ -17,6 +17,7 @@ from sem_core.imaging.series_files import read_series
 from sem_core.report.figures.brain import brain_figure
 from sem_core.study.load.study import load_study
 from sem_core.study.sources.quality import region_places, region_records
+from sem_core.tables.labels import read_label_table
 from tests.imaging.lab import (
     AFFINE,
     CENTRES,
@@ -211,7 +212,8 @@ def test_real_atlases_resample_as_in_nilearn(public_data, image, labels, name, t
     from nilearn.image import resample_img
 
     path = public_data / "atlases" / f"{image}.nii.gz"
-    known, atlas = read_labels(public_data / "atlases" / f"{labels}.csv"), nib.load(path)
+    known = read_label_table(public_data / "atlases" / f"{labels}.csv").values_by_name()
+    atlas = nib.load(path)
     (value,) = known[name]
     marked = atlas.dataobj[..., value] >= threshold if threshold else atlas.get_fdata() == value
     grid = Grid((50, 60, 50), nib.affines.from_matvec(np.eye(3) * 3.6, [-90.13, -120.21, -70.17]))

@@ -3,6 +3,7 @@ import pytest
 from sem_core import InputError
 from sem_core.imaging.denoise import Cleaning
 from sem_core.imaging.series_files import read_series, series_run
+from sem_core.tables.labels import LabelTable
 
 SERIES = [[1.5, 2.5], [3.5, 0.5], [4.5, 9.5], [0.1, 0.2]]
 
@@ -35,16 +36,17 @@ SERIES = [[1.5, 2.5], [3.5, 0.5], [4.5, 9.5], [0.1, 0.2]]
 def test_layouts(tmp_path, text, regions, names):
     path = tmp_path / "s.txt"
     path.write_text(text)
-    series = read_series(path, list(regions), names and list(names))
+    series = read_series(path, list(regions), names and LabelTable.of_list(path, list(names)))
     run = series_run(series, tuple(regions), Cleaning.none(series.volumes))
     assert run.values.tolist() == SERIES
 
 
 def test_a_square_table_needs_its_orientation_said(tmp_path):
     (tmp_path / "s.txt").write_text("1.5 2\n3 4")
+    names = LabelTable.of_list(tmp_path, ["A", "B"])
     with pytest.raises(InputError, match="regions_in"):
-        read_series(tmp_path / "s.txt", ["A"], ["A", "B"])
-    assert read_series(tmp_path / "s.txt", ["A"], ["A", "B"], "rows").values.tolist() == [
+        read_series(tmp_path / "s.txt", ["A"], names)
+    assert read_series(tmp_path / "s.txt", ["A"], names, "rows").values.tolist() == [
         [1.5, 3],
         [2, 4],
     ]

@@ -1,5 +1,6 @@
 """Covariates and predictors from the participants tables, checked before any job."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -8,6 +9,7 @@ from itertools import compress
 
 import numpy as np
 
+from sem_core.arrays import Floats
 from sem_core.errors import InputError, count, listing, raise_all, suggest
 from sem_core.group.contrasts import Cohort, contrasts_of
 from sem_core.group.design import Confounded, Covariate, Design
@@ -17,7 +19,9 @@ from sem_core.study.results.columns import fits
 from sem_core.study.settings.study import Settings
 from sem_core.tables.text_table import Records
 
-_MISSING_CODES = (-9999, -999, -99, 999, 9999)
+_MISSING_CODE = re.compile(r"-[1-9]|-?(6{2,}|7{2,}|8{2,}|9+[6-9])")
+_FAR_OUT = 10
+"""Robust standard deviations from the median."""
 _UNBALANCED = 1.25
 _NEARLY_CONFOUNDED = 5
 """How many times the covariates may multiply a contrast's variance without a warning."""
@@ -34,7 +38,8 @@ def measured_columns(settings: Settings) -> list[str]:
     names = [name for name in fits.SUBJECTS if name not in TEXT_COLUMNS]
     if not settings.data.covariance:
         names += ["kept_volumes", "kept_share", "temporal_dof"]
-    return [*names, "mean_fd"] if settings.data.has_confounds else names
+    has_motion = settings.data.has_confounds or settings.exclude.motion_column(False)
+    return [*names, "mean_fd"] if has_motion else names
 
 
 def read_covariates(
@@ -46,7 +51,8 @@ def read_covariates(
     available = dict.fromkeys(name for table in tables for name in table.columns)
     for name in dict.fromkeys((*group.covariates, *group.predictors)):
         key = "group.predictors" if name in group.predictors else "group.covariates"
-        if name in available:
+        any_case = name.casefold() in map(str.casefold, available)
+        if name in available or (any_case and name not in measured_columns(settings)):
             try:
                 covariates.append(_column(name, tables, compared, settings))
             except InputError as problem:
@@ -58,7 +64,7 @@ def read_covariates(
             where = listing(table.path for table in tables)
             fix = suggest(name, [*available, *measured_columns(settings)])
             if name == "mean_fd":
-                fix = "It is measured only when the data come with confounds."
+                fix = "It comes from data.confounds, or from the column in exclude.mean_fd_column."
             problems.append(InputError(cause, where, fix))
         elif name in group.categories:
             problems.append(InputError(f"'{name}' is a measurement, not a category", key))
@@ -130,7 +136,12 @@ def _column(
     flags, parts = iter(compared), []
     for table in tables:
         chosen = [next(flags) for _ in table.lines]
-        cells = table.columns.get(name, [""] * len(table))
+        spelt = [column for column in table.columns if column.casefold() == name.casefold()]
+        if name not in spelt and spelt[1:]:
+            cause = f"'{name}' could be any of the columns {listing(spelt)}"
+            raise InputError(cause, str(table.path), "Spell it as the one you mean.")
+        heading = name if name in spelt or not spelt else spelt[0]
+        cells = table.columns.get(heading, [""] * len(table))
         lines = [*compress(table.lines, chosen)]
         parts.append(Records(table.path, {name: [*compress(cells, chosen)]}, lines))
     texts = [text for part in parts for text in part.text(name)]
@@ -163,7 +174,8 @@ def _is_number(text: str | None) -> bool:
 
 def _covariate_warnings(covariate: Covariate, settings: Settings) -> Iterator[str]:
     name, sizes = covariate.name, Counter(covariate.values[covariate.known].tolist())
-    if name in measured_columns(settings):
+    listed_motion = settings.exclude.motion_column(settings.data.has_confounds)
+    if name in measured_columns(settings) and name != listed_motion:
         yield f"'{name}' is taken from the participants table, and not from subjects.tsv."
     if len(sizes) == 1:
         yield f"'{name}' is the same for everyone, and so explains nothing."
@@ -171,10 +183,32 @@ def _covariate_warnings(covariate: Covariate, settings: Settings) -> Iterator[st
         if alone := [level for level, size in sizes.items() if size == 1]:
             yield f"A participant alone in a category of '{name}' adds nothing: {listing(alone)}."
     else:
-        for code in _MISSING_CODES:
-            rest = [abs(value) for value in sizes if value != code]
-            if code in sizes and abs(code) > 2 * max(rest):
-                yield f"'{name}' holds {code}, which was read as a number. If missing, write n/a."
+        for value in _suspect_values(covariate.values[covariate.known])[:5]:
+            yield f"'{name}' holds {value:g}, which was read as a number. If missing, write n/a."
         codes = sorted(sizes) in ([*range(len(sizes))], [*range(1, len(sizes) + 1)])
         if codes and 2 < len(sizes) < sizes.total() / 2 and name not in settings.group.predictors:
             yield f"'{name}' was read as a quantity. Codes belong in group.categorical."
+
+
+def _suspect_values(values: Floats) -> list[float]:
+    """Values far outside the rest; and codes such as 99 or -9, which need not be so far out."""
+    distinct = np.unique(values).tolist()
+    codes = [value for value in distinct if _MISSING_CODE.fullmatch(f"{value:g}")]
+    centre = np.median(values)
+    spread = 1.4826 * np.median(np.abs(values - centre))
+    far = [value for value in distinct if abs(value - centre) > _FAR_OUT * spread > 0]
+    if not (rest := sorted(set(distinct) - {*codes, *far})):
+        return []
+    low, high = rest[0], rest[-1]
+    width = high - low or abs(high)
+
+    def is_suspect(value: float) -> bool:
+        gap = max(value - high, low - value)
+        if value not in codes:
+            return len(rest) > 3 and gap > 2 * width
+        # -1 is also a level of a contrast, so it takes a few other values to make it a code.
+        return (gap > width or value < 0 <= low) and (
+            len(rest) > 2 or abs(value) > 2 * max(high, 1)
+        )
+
+    return [value for value in sorted({*codes, *far}) if is_suspect(value)]

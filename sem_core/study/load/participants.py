@@ -1,7 +1,8 @@
 """Who took part, and in which group."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from difflib import get_close_matches
 from pathlib import Path
 
 from sem_core.errors import InputError, listing, raise_all, suggest
@@ -22,7 +23,8 @@ def read_participants(
     problems = []
     tables = [read_records(path, [columns.id_column, columns.group_column]) for path in paths]
     for table in tables:
-        pairs = zip(table.text(columns.id_column), table.text(columns.group_column), strict=True)
+        written = table.text(columns.group_column, settings.group.compare)
+        pairs = zip(table.text(columns.id_column), written, strict=True)
         for index, (subject, group) in enumerate(pairs):
             where = table.where(index)
             if subject is None:
@@ -49,6 +51,7 @@ def read_participants(
         for group, times in sizes.items()
         if group != names[fold(group)]
     ]
+    warnings += _near_misses(sizes, settings.group.compare)
     groups = [(subject, group and names[fold(group)]) for subject, group, _ in rows.values()]
     compared = [group in settings.group.compare for _, group in groups]
     covariates, remarks = read_covariates(tables, compared, settings)
@@ -59,3 +62,17 @@ def read_participants(
         for row, (subject, _) in enumerate(people)
     }
     return tuple(Participant(s, g, s in values, values.get(s, {})) for s, g in groups), warnings
+
+
+def _near_misses(sizes: Mapping[str, int], compared: Sequence[str]) -> Iterator[str]:
+    """Groups that are left out, although spelt nearly like one that is compared."""
+    wanted = {fold(group): group for group in compared}
+    for group, size in sizes.items():
+        if (name := fold(group)) in wanted or name.isdigit():
+            continue
+        shortened = [other for other in wanted if other.startswith(name) or name.startswith(other)]
+        if close := get_close_matches(name, wanted, n=1, cutoff=0.7) or shortened:
+            yield (
+                f"The group '{group}' ({size} listed) is not compared, and is left out. "
+                f"Did you mean '{wanted[close[0]]}'?"
+            )

@@ -1,16 +1,20 @@
 """The methods up to each subject's series: the data, the regions and the cleaning."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
-from sem_core.errors import count
+from sem_core.errors import InputError, count
+from sem_core.imaging.bids import read_sidecars
+from sem_core.imaging.confounds import compcor_components, confound_names
 from sem_core.report.content import Sampling
 from sem_core.report.text.wording import series
 from sem_core.study.load.study import Study
 from sem_core.study.settings.denoise import Denoise, Exclude, Task
 from sem_core.study.settings.rois import Rois
+from sem_core.study.sources.source import CONFOUNDS
 
 _MOTION24 = "the six motion parameters, their differences and the squares of both"
 _TISSUES = "the mean signals of white matter and cerebrospinal fluid"
@@ -26,14 +30,14 @@ STRATEGIES = {
     "9p": (_NINE,),
     "36p": (f"{_NINE}, with their differences and the squares of both",),
     "acompcor": (
-        "the first five aCompCor components of white matter and of cerebrospinal fluid "
-        "(Behzadi et al., 2007)",
+        "the leading aCompCor components (Behzadi et al., 2007) of white matter ({WM}) and of "
+        "cerebrospinal fluid ({CSF})",
         _COSINE,
     ),
     "simple": (_MOTION24, _TISSUES, _COSINE),
     "compcor": (
         _MOTION24,
-        "all retained aCompCor components of the combined mask (Behzadi et al., 2007)",
+        "all retained aCompCor components (Behzadi et al., 2007) of the combined mask ({combined})",
         _COSINE,
     ),
 }
@@ -52,6 +56,8 @@ def data(study: Study, subjects: pd.DataFrame, sampling: Sampling | None) -> Ite
     space = f", in the space {sampling.space}" if sampling and sampling.space else ""
     yield f"The study had {count(len(study.subjects), 'participant')} ({sizes})."
     yield f"The data were {kind}{space}."
+    if settings.data.matrix_values == "fisher_z":
+        yield "They were given as Fisher's z, and turned back into correlations."
     if sampling and len(times := sampling.records["tr"].dropna()):
         low, high = f"{times.min():.3g}", f"{times.max():.3g}"
         yield f"The repetition time was {low if low == high else f'{low} to {high}'} s."
@@ -72,7 +78,7 @@ def cleaning(study: Study, versions: Mapping[str, str]) -> Iterator[str]:
     steps = [
         *_censoring(settings.denoise, bool(settings.data.outliers)),
         *_filtering(settings.denoise, versions["nilearn"]),
-        *_regression(settings.denoise, settings.task),
+        *_regression(settings.denoise, settings.task, _components(study)),
     ]
     yield from steps or ["fmri-sem applied no denoising, filtering or censoring."]
     if steps and settings.rois:
@@ -144,8 +150,26 @@ def _filtering(denoise: Denoise, nilearn: str) -> Iterator[str]:
         )
 
 
-def _regression(denoise: Denoise, task: Task) -> Iterator[str]:
-    removed = list(dict.fromkeys(part for name in denoise.strategy for part in STRATEGIES[name]))
+def _components(study: Study) -> dict[str, str]:
+    """For each mask, how many CompCor components the runs have. fMRIPrep often keeps under five."""
+    counts: dict[str, set[int]] = {"WM": set(), "CSF": set(), "combined": set()}
+    for scan in (scan for subject in study.subjects for scan in study.files[subject]):
+        if scan.confound_sidecars:
+            with suppress(InputError):  # such a run was not analysed
+                sidecar = read_sidecars(scan.confound_sidecars)
+                columns = confound_names(scan.file(CONFOUNDS))
+                for mask, seen in counts.items():
+                    seen.add(len(compcor_components(columns, mask, sidecar)))
+    ranges = {mask: sorted(seen - {0}) or [0] for mask, seen in counts.items()}
+    return {
+        mask: f"{used[0]} to {used[-1]} a run" if used[1:] else f"{used[0]} in every run"
+        for mask, used in ranges.items()
+    }
+
+
+def _regression(denoise: Denoise, task: Task, components: Mapping[str, str]) -> Iterator[str]:
+    parts = dict.fromkeys(part for name in denoise.strategy for part in STRATEGIES[name])
+    removed = [part.format_map(components) for part in parts]
     if denoise.columns:
         removed.append(f"the confound columns {series(denoise.columns, 99)}")
     if task.regress:

@@ -47,6 +47,14 @@ class UnknownKeys(ValueError):
         self.fixes = fixes
 
 
+class MistakeAt(ValueError):
+    """A mistake that only several sections together show, with the key that is to blame."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(cause)
+        self.keys = tuple(key.split("."))
+
+
 class Section(BaseModel):
     """A mapping of the study file: frozen, and with no key that we do not know."""
 

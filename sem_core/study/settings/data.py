@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from sem_core.imaging.confounds import MotionFormat
+from sem_core.imaging.motion import MotionFormat
+from sem_core.imaging.outliers import OutliersMark
 from sem_core.imaging.timing import LONGEST_TR, SHORTEST_TR
 from sem_core.study.settings.base import Location, Name, OneOrMore, Section, short_for
 
@@ -13,8 +14,11 @@ _APPLY_TO = {
     "region_names": ("timeseries", "covariance"),
     "regions_in": ("timeseries",),
     "n": ("covariance",),
+    "matrix_values": ("covariance",),
     "mask": ("bold", "fmriprep"),
-    **dict.fromkeys(("confounds", "motion_format", "outliers", "events"), _SOURCES[:3]),
+    **dict.fromkeys(
+        ("confounds", "motion_format", "outliers", "cut_volumes", "events"), _SOURCES[:3]
+    ),
 }
 
 
@@ -61,17 +65,19 @@ class Data(Section):
     timeseries: Location | None = None
     """The pattern of region series, with {subject}."""
     bold: Location | None = None
-    """The pattern of 4D NIfTI images or CIFTI dtseries."""
+    """The pattern of 4D images or CIFTI dtseries; with *, of each run's 3D images."""
     fmriprep: Annotated[Fmriprep, short_for("folder")] | None = None
     """A derivatives folder, alone or with the entities that choose among its images."""
     covariance: Location | None = None
-    """The pattern of covariance or correlation matrices."""
+    """The pattern of covariance, correlation or Fisher z matrices."""
     region_names: Location | None = None
-    """For files without names: a table with a name column, in order."""
+    """For files without names: a list of them in order, or an atlas's table of labels."""
     regions_in: Literal["rows", "columns"] | None = None
     """Where the names do not settle the orientation."""
     n: Annotated[float | Name | None, Field(union_mode="left_to_right")] = None
     """The matrices' sample size: a number, or a column of the participants table."""
+    matrix_values: Literal["covariance", "correlation", "fisher_z"] | None = None
+    """What the matrices hold, where their diagonal does not tell."""
     tr: float | None = None
     """The repetition time in seconds, where no sidecar gives it."""
     mask: Location | None = None
@@ -82,6 +88,10 @@ class Data(Section):
     """Where the file's name does not tell."""
     outliers: Location | None = None
     """The pattern of tables with 1 for each volume to censor."""
+    outliers_mark: OutliersMark | None = None
+    """What 1 stands for in those tables: censored, or as in AFNI's censor files, kept."""
+    cut_volumes: Annotated[int, Field(ge=0, le=100_000)] | None = None
+    """How many first volumes the data lack, although events and side files count them."""
     events: Location | None = None
     """The pattern of events tables, or the raw BIDS folder."""
 
@@ -108,6 +118,8 @@ class Data(Section):
                 raise ValueError(f"{key} goes with {' or '.join(kinds)}, not with {self.kind}")
         if self.motion_format and not self.confounds:
             raise ValueError("motion_format describes the files of confounds, and none are given")
+        if self.outliers_mark and not self.outliers:
+            raise ValueError("outliers_mark describes the files of outliers, and none are given")
         return self
 
     @property

@@ -82,9 +82,16 @@ class Task(Section):
 class Exclude(Section):
     max_mean_fd: Positive | None = None
     """The largest mean framewise displacement, in mm."""
+    mean_fd_column: Name | None = None
+    """The participants' column that holds it; without confounds, by default mean_fd."""
     min_kept_share: Share | None = None
     """The least share of a session's volumes that must be kept."""
     min_volumes: _Count | None = None
     """The fewest volumes that must be kept, in each condition."""
     min_seconds: Positive | None = None
     """The fewest seconds that must be kept, in each condition."""
+
+    def motion_column(self, has_confounds: bool) -> str | None:
+        """The participants' column that gives the mean framewise displacement, if one does."""
+        by_default = self.max_mean_fd and not has_confounds
+        return self.mean_fd_column or ("mean_fd" if by_default else None)

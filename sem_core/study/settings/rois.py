@@ -22,7 +22,7 @@ class Atlas(Section):
     image: Location
     """A label image, a 4D probabilistic atlas or a .dlabel.nii."""
     labels: Location | None = None
-    """A table with the columns index and name."""
+    """A table of index and name, or the label file of FreeSurfer, FSL, AAL, XCP-D or Schaefer."""
     merge: dict[Name, Annotated[OneOrMore[Name], Field(min_length=1)]] = {}
     """Regions made of several labels, by name or value."""
     threshold: Positive | None = None

@@ -6,7 +6,7 @@ from typing import Any, Self
 from pydantic import Field, field_serializer, model_validator
 
 from sem_core.estimate.fit_gate.gate import GateOptions
-from sem_core.study.settings.base import Location, Name, Section
+from sem_core.study.settings.base import Location, MistakeAt, Name, Section
 from sem_core.study.settings.data import Data
 from sem_core.study.settings.denoise import Denoise, Exclude, Task
 from sem_core.study.settings.fit import Fitting
@@ -129,8 +129,10 @@ class Settings(Section):
     @model_validator(mode="after")
     def _cleaning_has_its_data(self) -> Self:
         for name in ("denoise", "task", "exclude") if self.data.covariance else ():
-            if getattr(self, name).model_dump(exclude_defaults=True):
-                raise ValueError(f"{name} needs series or images, not matrices: remove the section")
+            for key in getattr(self, name).model_dump(exclude_defaults=True):
+                if key not in ("max_mean_fd", "mean_fd_column"):
+                    cause = "this needs series or images, not matrices: remove it"
+                    raise MistakeAt(f"{name}.{key}", cause)
         if self.data.covariance and not self.fit.method.implies_covariance:
             raise ValueError("the piecewise estimator needs series or images, not matrices")
         cleans = self.denoise.strategy or self.denoise.columns or self.denoise.detrend
@@ -138,11 +140,9 @@ class Settings(Section):
             cleans or self.denoise.filters or self.task.regress
         ):
             raise ValueError("series with missing values cannot be denoised: fiml takes clean ones")
-        needed = self.denoise.needs_confounds or self.exclude.max_mean_fd
-        if needed and not self.data.has_confounds:
-            raise ValueError(
-                "regressors and head motion come from data.confounds: give its pattern"
-            )
+        if self.denoise.needs_confounds and not self.data.has_confounds:
+            cause = "regressors and head motion come from data.confounds: give its pattern"
+            raise MistakeAt("denoise", cause)
         return self
 
 

@@ -6,10 +6,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from sem_core.errors import InputError, raise_all
-from sem_core.study.settings.base import UnknownKeys
+from sem_core.errors import InputError, raise_all, suggest
+from sem_core.study.settings.base import MistakeAt, UnknownKeys
 from sem_core.study.settings.study import Settings, merge
 from sem_core.study.settings.yaml_file import Document, Keys, read_yaml
+from sem_core.tables.files import locate
+from sem_core.tables.text_table import read_records
 
 _PLAIN = {
     "missing": "this is required, but missing",
@@ -29,7 +31,26 @@ def load_settings(path: Path, overrides: Mapping[str, Any] | None = None) -> Set
     document = read_yaml(path)
     if not isinstance(document.content, dict):
         raise InputError("a study file holds keys with values", str(path), "See 'fmri-sem init'.")
-    return validate(merge(document.content, overrides or {}), document, path)
+    settings = validate(merge(document.content, overrides or {}), document, path)
+    _require_motion_column(settings, document, path)
+    return settings
+
+
+def _require_motion_column(settings: Settings, document: Document, path: Path) -> None:
+    """Checked here, where the key's line is known. Other faults of the tables come later."""
+    column = settings.exclude.motion_column(settings.data.has_confounds)
+    for location in settings.participants.file if column else ():
+        try:
+            table = read_records(locate(path.parent, location), [settings.participants.id_column])
+        except InputError:
+            continue
+        if column and column.casefold() not in map(str.casefold, table.columns):
+            key, cause = "mean_fd_column", f"{location} has no column '{column}'"
+            fix = suggest(column, table.columns)
+            if not settings.exclude.mean_fd_column:
+                key, cause = "max_mean_fd", f"head motion is unknown, as {cause}"
+                fix = "Name the column under exclude.mean_fd_column, or give data.confounds."
+            raise _located(("exclude", key), cause, fix, document, path)
 
 
 def validate(content: dict[str, Any], document: Document, path: Path) -> Settings:
@@ -59,6 +80,8 @@ def _problems(error: ValidationError, content: Any) -> Iterator[tuple[Keys, str,
         raised = item.get("ctx", {}).get("error")
         if isinstance(raised, UnknownKeys):
             yield from (((*keys, key), "unknown key", fix) for key, fix in raised.fixes.items())
+        elif isinstance(raised, MistakeAt):
+            yield (*keys, *raised.keys), str(raised), ""
         elif item["type"] == "missing" and isinstance(item["loc"][-1], int):
             causes[keys[:-1]] = ["the list is too short"]
         else:

@@ -12,6 +12,7 @@ from sem_core.tables.files import read_text
 MAX_BYTES = 2**20
 MAX_DEPTH = 20
 MAX_VALUES = 100_000
+_NULLS = ("null", "Null", "NULL")
 _HINT = (
     "Indent with spaces, and put quotes around a value that starts with { or * or holds a colon."
 )
@@ -65,7 +66,10 @@ class _Builder:
             raise InputError(cause, str(self.path), "Check its aliases (* and &).")
         self.lines.setdefault(keys, node.start_mark.line + 1)
         if isinstance(node, yaml.SequenceNode):
-            return [self.build(item, (*keys, str(index))) for index, item in enumerate(node.value)]
+            items = [self.build(item, (*keys, str(i))) for i, item in enumerate(node.value)]
+            # A list has no use for a missing value, so in one the word null is a name.
+            pairs = zip(node.value, items, strict=True)
+            return [raw.value if raw.value in _NULLS else item for raw, item in pairs]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, keys)
         return None if node.tag.endswith(":null") else node.value

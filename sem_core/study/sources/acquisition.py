@@ -10,13 +10,20 @@ import numpy as np
 from sem_core.arrays import Bools, Floats
 from sem_core.errors import InputError, count
 from sem_core.imaging.bids import read_sidecars
-from sem_core.imaging.binary_files import read_binary
-from sem_core.imaging.confounds import Confounds, read_confounds, read_outliers
+from sem_core.imaging.confounds import Confounds, read_confounds
 from sem_core.imaging.denoise import Band, Cleaning, censored
 from sem_core.imaging.events import read_events
+from sem_core.imaging.outliers import kept_volumes, read_flags
 from sem_core.imaging.recording import SeriesFile
-from sem_core.imaging.timing import repetition_time
+from sem_core.imaging.timing import repetition_time, start_time
+from sem_core.study.sources.series_checks import (
+    blank_volumes,
+    orientation_notes,
+    stray_volume_notes,
+)
 from sem_core.study.sources.source import CONFOUNDS, EVENTS, OUTLIERS, REMOVED, Scan, Source
+from sem_core.tables.files import damaged
+from sem_core.tables.formats import read_array
 
 if TYPE_CHECKING:
     from sem_core.imaging.extract import Dense
@@ -24,6 +31,7 @@ if TYPE_CHECKING:
 KEPT, ACQUIRED, DOF = "KeptVolumes", "AcquiredVolumes", "DegreesOfFreedom"
 """The fields by which the sidecar of an exported series tells what became of the run."""
 _MOST_VOLUMES = 10**6
+_USUALLY_CUT = 20
 
 
 @dataclass(frozen=True)
@@ -33,6 +41,8 @@ class Acquisition:
     scan: Scan
     data: "Dense | SeriesFile"
     tr: float | None
+    start: float
+    """When the first stored volume was taken, in the events' time."""
     cleaning: Cleaning
     dropped: int
     displacement: Floats
@@ -46,10 +56,15 @@ class Acquisition:
     """The response expected at every acquired volume, for each kind of event that a model names."""
 
 
-def plan_run(source: Source, scan: Scan, data: "Dense | SeriesFile") -> Acquisition:
-    """Raises ``InputError`` if the run's files do not fit each other or the study."""
+def plan_run(
+    source: Source, scan: Scan, data: "Dense | SeriesFile", blank: Bools | None = None
+) -> Acquisition:
+    """Raises ``InputError`` if the run's files do not fit each other or the study.
+
+    ``blank`` marks the volumes of an image that turned out to hold only zeros.
+    """
     try:
-        return _Planner(source, scan, data).plan()
+        return _Planner(source, scan, data).plan(blank)
     except InputError as fault:
         where = fault.where or str(scan.path)
         raise InputError(fault.cause, where, fault.fix, fault.code) from None
@@ -60,12 +75,20 @@ class _Planner:
         self.source, self.scan, self.data = source, scan, data
         self.notes = list(data.notes)
 
-    def plan(self) -> Acquisition:
+    def plan(self, blank: Bools | None) -> Acquisition:
         denoise, task = self.source.denoise, self.source.task
         sidecar = read_sidecars(self.scan.sidecars)
         tr = self._tr(sidecar)
-        keep, spent = self._present(sidecar)
-        confounds = self._confounds()
+        if isinstance(self.data, SeriesFile):
+            self.notes += orientation_notes(self.source, self.data)
+        start, cut = self._start(sidecar, tr)
+        keep, spent = self._present(sidecar, cut)
+        if blank is not None:
+            self.notes.append(
+                f"Taken as censored: {count((blank & keep).sum(), 'volume')} of zeros."
+            )
+            keep &= ~blank
+        confounds = self._confounds(cut)
         dropped = self._dropped(confounds)
         keep[:dropped] = False
         displacement = confounds.displacement() if confounds else None
@@ -77,8 +100,9 @@ class _Planner:
         conditions, kinds = {"": keep}, tuple[str, ...]()
         inputs = {}
         if task.needs_events and tr:
-            events = read_events(self.scan.file(EVENTS), task.column, len(keep) * tr, task.kinds)
-            times, kinds = _start_time(sidecar, tr) + np.arange(len(keep)) * tr, events.kinds
+            seconds = (cut + len(keep)) * tr
+            events = read_events(self.scan.file(EVENTS), task.column, seconds, task.kinds)
+            times, kinds = start + np.arange(len(keep)) * tr, events.kinds
             self.notes += events.notes
             inputs = {kind: events.expected(kind, times) for kind in task.inputs}
             if task.regress:
@@ -96,11 +120,15 @@ class _Planner:
         earlier = self.data.removed if isinstance(self.data, SeriesFile) else None
         known = np.empty(0) if displacement is None else displacement[dropped:]
         kept, design = np.flatnonzero(keep), np.column_stack(regressors)
+        cleaning = Cleaning(kept, design, denoise.detrend, band, spent=spent, earlier=earlier)
+        if isinstance(self.data, SeriesFile) and KEPT not in sidecar:
+            self.notes += stray_volume_notes(self.source, self.data, cleaning)
         return Acquisition(
             scan=self.scan,
             data=self.data,
             tr=tr,
-            cleaning=Cleaning(kept, design, denoise.detrend, band, spent=spent, earlier=earlier),
+            start=start,
+            cleaning=cleaning,
             dropped=dropped,
             displacement=known[np.isfinite(known)],
             conditions={name: during[keep] for name, during in conditions.items()},
@@ -122,15 +150,33 @@ class _Planner:
             self.notes += notes
         return tr
 
-    def _present(self, sidecar: Mapping[str, Any]) -> tuple[Bools, float]:
+    def _start(self, sidecar: Mapping[str, Any], tr: float | None) -> tuple[float, int]:
+        """When the first stored volume was taken, and how many before it were cut."""
+        cut = 0 if KEPT in sidecar else self.source.data.cut_volumes or 0
+        if not tr:
+            return 0, cut
+        acquired = sidecar.get(ACQUIRED)
+        try:
+            start = start_time(
+                sidecar, tr, acquired if type(acquired) is int else self.data.volumes
+            )
+        except InputError:
+            if self.source.task.needs_events:
+                raise
+            return 0, cut
+        if start <= tr:
+            return start + cut * tr, cut
+        if self.source.task.needs_events:
+            self.notes.append(f"By its sidecar's StartTime, the series starts at {start:g} s.")
+        return start, int(start / tr + 1e-6)
+
+    def _present(self, sidecar: Mapping[str, Any], cut: int) -> tuple[Bools, float]:
         """The volumes not censored beforehand, and the degrees of freedom already spent.
 
         A series whose censored rows were taken out gets its gaps back.
         """
         data, marked = self.data, self.source.data.outliers
-        keep = ~read_outliers(self.scan.file(OUTLIERS)) if marked else np.ones(data.volumes, bool)
-        if marked and keep.mean() < 0.5:
-            self.notes.append("Most volumes are marked as outliers: 1 must stand for censored.")
+        keep = self._unflagged(cut) if marked else np.ones(data.volumes, bool)
         spent = 0.0
         if isinstance(data, SeriesFile):
             spent = 0 if data.removed is None else data.removed.shape[1]
@@ -144,12 +190,29 @@ class _Planner:
         if len(keep) != data.volumes:
             cause = f"it has {len(keep)} rows, but {data.path.name} has {data.volumes} volumes"
             raise InputError(cause, str(self.scan.file(OUTLIERS)), code="length_mismatch")
-        if isinstance(data, SeriesFile) and len(data.names) > 1:
-            blank = keep & np.isnan(data.values).all(axis=1)
-            if 0 < blank.sum() < keep.sum():
-                self.notes.append(f"Taken as censored: {count(blank.sum(), 'row')} without values.")
-                keep &= ~blank
+        if isinstance(data, SeriesFile):
+            blank, notes = blank_volumes(data, keep)
+            self.notes += notes
+            keep &= ~blank
         return keep, spent
+
+    def _unflagged(self, cut: int) -> Bools:
+        path, volumes = self.scan.file(OUTLIERS), self.data.volumes
+        if (flags := read_flags(path)) is None:
+            if self.source.outliers_mark == "kept":
+                raise damaged("the file is empty, so it keeps no volume", path)
+            self.notes.append("The file of outliers is empty, so it censors no volume.")
+            return np.ones(volumes, bool)
+        keep = kept_volumes(flags, self.source.outliers_mark)
+        if volumes not in (len(keep), keep.sum()) and volumes in (
+            len(keep) - cut,
+            keep[cut:].sum(),
+        ):
+            keep = keep[cut:]
+        if keep.mean() < 0.5 and not self.source.data.outliers_mark:
+            meaning = self.source.outliers_mark
+            self.notes.append(f"Most volumes are marked as outliers: 1 must stand for {meaning}.")
+        return keep
 
     def _exported(self, sidecar: Mapping[str, Any]) -> tuple[Bools, float]:
         kept, acquired, dof = (sidecar.get(name) for name in (KEPT, ACQUIRED, DOF))
@@ -165,7 +228,7 @@ class _Planner:
         return np.isin(np.arange(acquired), kept), len(kept) - dof
 
     def _exported_basis(self) -> Floats | None:
-        stored = read_binary(self.scan.side[REMOVED]) if REMOVED in self.scan.side else None
+        stored = read_array(self.scan.side[REMOVED]) if REMOVED in self.scan.side else None
         if stored and (
             len(stored.values) != self.data.volumes or not np.isfinite(stored.values).all()
         ):
@@ -173,21 +236,27 @@ class _Planner:
             raise InputError(cause, str(self.scan.side[REMOVED]), "Remove it.", "length_mismatch")
         return stored.values if stored else None
 
-    def _confounds(self) -> Confounds | None:
+    def _confounds(self, cut: int) -> Confounds | None:
         source = self.source
-        needs_motion = source.denoise.censor_fd or source.exclude.max_mean_fd
+        needs_motion = source.denoise.censor_fd or (
+            source.exclude.max_mean_fd and not source.motion_column
+        )
         if not source.data.has_confounds:
             return None
         if not (CONFOUNDS in self.scan.side or source.denoise.needs_confounds or needs_motion):
             self.notes.append("Head motion is unknown, as the confounds were not found.")
             return None
         confounds = read_confounds(self.scan.file(CONFOUNDS), source.data.motion_format)
+        if cut and confounds.volumes == self.data.volumes + cut:
+            confounds = confounds.without_first(cut)
         if confounds.volumes != self.data.volumes:
             cause = (
                 f"the confounds have {confounds.volumes} rows, but {self.scan.path.name} has "
                 f"{self.data.volumes} volumes"
             )
-            raise InputError(cause, str(confounds.path), code="length_mismatch")
+            few = 0 < confounds.volumes - self.data.volumes <= _USUALLY_CUT
+            fix = "If its first volumes were cut, set data.cut_volumes." if few else ""
+            raise InputError(cause, str(confounds.path), fix, "length_mismatch")
         if needs_motion:
             confounds.require_displacement()
         self.notes += confounds.notes
@@ -219,12 +288,3 @@ def _with_gaps(rows: Floats, keep: Bools) -> Floats:
     whole = np.full((len(keep), rows.shape[1]), np.nan)
     whole[keep] = rows
     return whole
-
-
-def _start_time(sidecar: Mapping[str, Any], tr: float) -> float:
-    """The moment within a volume that slice-time correction aligned it to."""
-    start = sidecar.get("StartTime", 0)
-    if type(start) not in (int, float) or not 0 <= start <= tr:
-        cause = f"the sidecar's StartTime, {start!r}, does not lie within one TR"
-        raise InputError(cause, fix="Correct the sidecar.", code="bad_events")
-    return start

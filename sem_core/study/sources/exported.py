@@ -36,6 +36,7 @@ def _sidecar(run: Run) -> dict[str, object]:
     }
     known = {
         "RepetitionTime": run.tr,
+        "StartTime": run.start or None,
         "MeanFramewiseDisplacement": run.mean_fd,
         DOF: run.dof,
         ACQUIRED: run.acquired,

@@ -4,11 +4,13 @@ import glob
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from sem_core.errors import InputError, listing, raise_all, suggest
+from sem_core.imaging.file_names import with_afni_ending, without_second_halves
 from sem_core.study.participant import bare_id
 
 FIELDS = ("subject", "session", "run")
@@ -35,13 +37,15 @@ def find_files(
     key: str,
     fields: Sequence[str] = FIELDS,
     shared: bool = False,
+    is_series: Callable[[Sequence[Path]], bool] | None = None,
 ) -> tuple[list[Match], list[str]]:
     """The listed subjects' files in natural order, and the files of nobody listed.
 
     The disk is searched once, whatever the number of subjects. ``key`` names the setting, which
     may hold these ``fields``. If its files may be ``shared``, it need not name the subject.
+    Several files for one run are an error, unless ``is_series`` says that they are its volumes.
     """
-    tokens = _tokens(os.path.expanduser(pattern), key, fields)
+    tokens = _tokens(with_afni_ending(os.path.expanduser(pattern)), key, fields)
     if "{subject}" not in tokens and not shared:
         cause = f"the pattern '{pattern}' has no {{subject}}"
         raise InputError(cause, key, "Put it where the id stands.")
@@ -55,7 +59,8 @@ def find_files(
     lengths = sorted({len(spelling) for spelling in spellings}, reverse=True)
 
     matches, strangers = [], []
-    for name in sorted(glob.glob(re.sub(r"\*+", "*", wild), root_dir=folder), key=natural):
+    names = without_second_halves(glob.glob(re.sub(r"\*+", "*", wild), root_dir=folder))
+    for name in sorted(names, key=natural):
         text = unicodedata.normalize("NFC", name)
         # Try the ids that occur in the name, longest first, so that 1_2 is not read as 1.
         attempts = (
@@ -67,7 +72,11 @@ def find_files(
         subject, session, run, region = (match.groupdict().get(f, "") for f in (*FIELDS, "region"))
         matches.append(Match(spellings[subject], session, run, folder / name, region))
     narrow = "Narrow the pattern, or mark what differs with {run} or {session}."
-    require_unique(matches, key, narrow)
+    runs = defaultdict(list)
+    for file in matches if is_series else ():
+        runs[file.subject, file.session, file.run].append(file.path)
+    series = {run for run, paths in runs.items() if paths[1:] and is_series and is_series(paths)}
+    require_unique((m for m in matches if (m.subject, m.session, m.run) not in series), key, narrow)
     if not matches:
         fix = f"Relative paths start at {folder}."
         if "\\" in pattern:

@@ -1,4 +1,4 @@
-"""Finding each subject's scans and their side files. Folders are listed, and no file is opened."""
+"""Finding each subject's scans and their side files. Folders are listed, and no data are read."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sem_core.errors import InputError, listing, raise_all
 from sem_core.imaging import bids
+from sem_core.imaging.file_names import differ_only_in_numbers, image_parts, with_afni_ending
 from sem_core.study.participant import bare_id
 from sem_core.study.settings.study import Settings
 from sem_core.study.sources import source as keys
@@ -41,6 +42,18 @@ def find_scans(
     return [finder.completed(scan, finders) for scan in scans], strangers
 
 
+def _is_series_of_volumes(paths: Sequence[Path]) -> bool:
+    """Whether files that are numbered alike are 3D images, and not 4D runs. One header tells."""
+    from sem_core.imaging.image_files import open_image  # nibabel is slow to import
+
+    if not differ_only_in_numbers(paths) or paths[0].name.endswith("series.nii"):
+        return False
+    try:
+        return open_image(paths[0]).volumes == 1
+    except InputError:
+        return True  # reading the run will say what is wrong with it
+
+
 def _side_patterns(settings: Settings) -> dict[str, str]:
     data, rois = settings.data, settings.rois
     patterns = {
@@ -66,17 +79,22 @@ class _FileFinder:
         data = self.settings.data
         allowed = {"timeseries": (*FIELDS, "region"), "covariance": FIELDS[:2]}
         key, fields = f"data.{data.kind}", allowed.get(data.kind, FIELDS)
-        matches, strangers = find_files(data.pattern, self.folder, self.subjects, key, fields)
-        runs: dict[tuple[str, str, str], dict[str, Path]] = defaultdict(dict)
+        is_series = _is_series_of_volumes if data.bold else None
+        matches, strangers = find_files(
+            data.pattern, self.folder, self.subjects, key, fields, is_series=is_series
+        )
+        runs: dict[tuple[str, str, str], list[Match]] = defaultdict(list)
         for match in matches:
-            runs[match.subject, match.session, match.run][match.region] = match.path
+            runs[match.subject, match.session, match.run].append(match)
         scans = []
         for whose, files in runs.items():
             # Other regions' files are kept only if a name is wanting, to suggest the nearest.
-            parts = {name: path for name, path in files.items() if name}
+            parts = {file.region: file.path for file in files if file.region}
             if parts.keys() >= set(regions):
                 parts = {name: path for name, path in parts.items() if name in regions}
-            scans.append(Scan(*whose, next(iter((parts or files).values())), parts=parts))
+            volumes = tuple(file.path for file in files) if data.bold and files[1:] else ()
+            path = next(iter(parts.values()), files[0].path)
+            scans.append(Scan(*whose, path, parts=parts, volume_files=volumes))
         return scans, strangers
 
     def derivatives(self) -> tuple[list[Scan], list[str]]:
@@ -130,7 +148,7 @@ class _FileFinder:
         return finders
 
     def by_pattern(self, key: str, pattern: str, scans: Sequence[Scan]) -> _Finder:
-        path, fields = locate(self.folder, pattern), fields_of(pattern)
+        path, fields = locate(self.folder, with_afni_ending(pattern)), fields_of(pattern)
         if key == keys.EVENTS and path.is_dir():
             return lambda scan: (
                 self.tree.events(scan.path, path) or f"*_events.tsv in {path} for {scan.path.name}"
@@ -161,8 +179,10 @@ class _FileFinder:
         side = {key: path for key, path in sought.items() if isinstance(path, Path)}
         table = side.get(keys.CONFOUNDS)
         compcor = any("compcor" in name for name in self.settings.denoise.strategy)
+        images = (*(scan.volume_files or [scan.path]), *side.values()) if self.settings.rois else ()
         return replace(
             scan,
+            companions=tuple(part for image in images for part in image_parts(image)[1:]),
             sidecars=tuple(self.tree.sidecars(scan.path)),
             side=side,
             lacking={key: text for key, text in sought.items() if text and isinstance(text, str)},

@@ -1,18 +1,19 @@
 """From a subject's scans to recordings."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sem_core.errors import InputError
+from sem_core.arrays import Bools
+from sem_core.errors import InputError, listing
 from sem_core.imaging.denoise import Cleaning
 from sem_core.imaging.model_inputs import with_tasks
-from sem_core.imaging.recording import Run, SeriesFile
+from sem_core.imaging.recording import BlankVolumes, Run, SeriesFile
 from sem_core.imaging.series_files import (
-    read_region_names,
     read_series,
     read_single_series,
     series_run,
@@ -20,10 +21,13 @@ from sem_core.imaging.series_files import (
 from sem_core.study.records import Matrix, Recording
 from sem_core.study.sources.acquisition import Acquisition, plan_run
 from sem_core.study.sources.find import fill
-from sem_core.study.sources.matrices import read_covariance
-from sem_core.study.sources.sessions import session_recordings
+from sem_core.study.sources.matrices import read_covariance, sized_matrix
+from sem_core.study.sources.sessions import matrix_recording, session_recordings
 from sem_core.study.sources.source import BRAIN, CENTRES, EVENTS, Scan, Source
 from sem_core.tables.files import encoding_notes
+from sem_core.tables.grid import repeated
+from sem_core.tables.labels import LabelTable, read_label_table
+from sem_core.tables.numbers import Numbers
 
 if TYPE_CHECKING:
     from sem_core.imaging.extract import Dense
@@ -48,32 +52,36 @@ class Reader:
                 for condition in self.source.conditions:
                     yield Recording(subject, session, condition, (), fault)
 
+    def covariance(self, scan: Scan) -> Numbers:
+        """A given matrix, whole."""
+        return read_covariance(self.source, scan, self.names)
+
     def matrix(self, scan: Scan) -> Matrix:
-        return read_covariance(self.source, scan, self._names)
+        return sized_matrix(self.source, scan, self.covariance(scan))
 
     def open(self, scan: Scan) -> "Dense | SeriesFile":
-        """An image's header, or the whole of a series."""
+        """An image's header, or a series."""
         source = self.source
         if source.rois:
             from sem_core.imaging.extract import open_dense
 
-            image = open_dense(scan.path)
+            image = open_dense(scan.path, scan.volume_files)
             if self.preview:
                 image.check_complete()
             return image
         if scan.parts:
             return read_single_series(scan.parts, scan.path.parent)
-        return read_series(scan.path, source.regions, self._names, source.data.regions_in)
+        return read_series(scan.path, source.regions, self.names, source.data.regions_in)
 
-    def plan(self, scan: Scan) -> Acquisition:
-        plan = plan_run(self.source, scan, self.open(scan))
+    def plan(self, scan: Scan, blank: Bools | None = None) -> Acquisition:
+        plan = plan_run(self.source, scan, self.open(scan), blank)
         texts = [scan.side[key] for key in (EVENTS, CENTRES) if key in scan.side]
         if not self.source.rois and scan.path.suffix != ".nii":
             texts.append(scan.path)
         notes = [note for path in texts for note in encoding_notes(path)]
         if BRAIN in scan.lacking:
             notes.append("No brain mask was found, so voxels outside the brain may count.")
-        return replace(plan, notes=(*plan.notes, *notes))
+        return replace(plan, notes=(*plan.notes, *notes)) if notes else plan
 
     def run(self, plan: Acquisition) -> Run:
         """The run's kept volumes, cleaned."""
@@ -111,15 +119,30 @@ class Reader:
                 sought += f"{f'/ses-{session}' if session else ''}/func/*_bold as chosen"
             raise InputError(f"no file matches {sought}", code="missing_file")
         if data.covariance:
-            return [Recording(subject, session, "", (), matrix=self.matrix(scans[0]))]
+            return [matrix_recording(self.source, scans[0], self.matrix(scans[0]))]
         plans = [self.plan(scan) for scan in scans]
-        return list(session_recordings(self.source, plans, lambda i: self._with_tasks(plans[i])))
+
+        def read(index: int) -> Run:
+            try:
+                return self._with_tasks(plans[index])
+            except BlankVolumes as surprise:
+                plans[index] = self.plan(scans[index], surprise.blank)
+                raise
+
+        while True:  # blank volumes show only in the voxels, and change what is kept and excluded
+            with suppress(BlankVolumes):
+                return list(session_recordings(self.source, plans, read))
 
     def _with_tasks(self, plan: Acquisition) -> Run:
         plain = Cleaning.none(plan.cleaning.volumes, plan.cleaning.kept)
         return with_tasks(self.run(plan), plan.inputs, plain if self.preview else plan.cleaning)
 
     @cached_property
-    def _names(self) -> tuple[str, ...] | None:
-        location = self.source.data.region_names
-        return read_region_names(self.source.path(location)) if location else None
+    def names(self) -> LabelTable | None:
+        """The table of ``data.region_names``."""
+        if not (location := self.source.data.region_names):
+            return None
+        table = read_label_table(self.source.path(location))
+        if twice := [name for name in repeated(table.names) if name in self.source.regions]:
+            raise InputError(f"the name {listing(twice)} appears more than once", str(table.path))
+        return table

@@ -19,6 +19,7 @@ from sem_core.imaging.regions import (
 )
 from sem_core.study.sources import source as keys
 from sem_core.study.sources.source import Scan, Source
+from sem_core.tables.labels import LabelTable, read_label_table
 
 _Loaded = TypeVar("_Loaded")
 
@@ -67,6 +68,14 @@ class Regions:
             return self._load(scan, keys.BRAIN, ScalarMap.read)
         return None
 
+    def warnings(self, scan: Scan) -> list[str]:
+        """About an atlas's table, and whether it belongs to the image."""
+        if not (table := self._label_table) or keys.ATLAS not in scan.side:
+            return []
+        merged = self.rois.atlas.merge if self.rois.atlas else {}
+        by_value = [int(m) for members in merged.values() for m in members if m.isdecimal()]
+        return [*table.warnings(), *atlases.table_mismatch(scan.side[keys.ATLAS], table, by_value)]
+
     def _plain(self, name: str, scan: Scan) -> Region:
         rois = self.rois
         if mask := rois.masks.get(name):
@@ -104,10 +113,15 @@ class Regions:
         return self._table
 
     @cached_property
-    def _table(self) -> atlases.Labels:
+    def _label_table(self) -> LabelTable | None:
         atlas = self.rois.atlas
-        table = self.source.path(atlas.labels) if atlas and atlas.labels else None
-        return self._merged(atlases.read_labels(table) if table else {})
+        return read_label_table(self.source.path(atlas.labels)) if atlas and atlas.labels else None
+
+    @cached_property
+    def _table(self) -> atlases.Labels:
+        merged = self.rois.atlas.merge.values() if self.rois.atlas else ()
+        used = [*self.source.regions, *(member for members in merged for member in members)]
+        return self._merged(self._label_table.values_by_name(used) if self._label_table else {})
 
     def _merged(self, listed: atlases.Labels) -> atlases.Labels:
         """With the merged regions, whose members are names or else values."""

@@ -8,9 +8,9 @@ import numpy as np
 
 from sem_core.errors import InputError
 from sem_core.imaging.recording import Run
-from sem_core.study.records import Recording
+from sem_core.study.records import Matrix, Recording
 from sem_core.study.sources.acquisition import Acquisition
-from sem_core.study.sources.source import Source
+from sem_core.study.sources.source import Scan, Source
 
 _UNLIKE_SCALES = 10
 
@@ -24,6 +24,8 @@ def session_recordings(
     for condition in source.conditions:
         used = [i for i, plan in enumerate(plans) if not _unusable_reason(plan, condition)]
         quality = _quality(plans, [plans[i] for i in used], condition)
+        if source.motion_column:
+            quality = _with_listed_motion(quality, plans[0].scan)
         try:
             if not used:
                 cause = _unusable_reason(plans[0], condition)
@@ -42,6 +44,21 @@ def session_recordings(
         ]
         runs[0] = replace(runs[0], notes=(*runs[0].notes, *notes, *_scale_notes(runs)))
         yield Recording(subject, session, condition, tuple(runs), None, quality)
+
+
+def matrix_recording(source: Source, scan: Scan, matrix: Matrix) -> Recording:
+    """A given matrix, which only the participants table's head motion can exclude."""
+    quality = _with_listed_motion({}, scan)
+    try:
+        _apply_motion_rule(source, quality)
+    except InputError as fault:
+        return Recording(scan.subject, scan.session, "", (), fault, quality)
+    return Recording(scan.subject, scan.session, "", (), quality=quality, matrix=matrix)
+
+
+def _with_listed_motion(quality: dict[str, float], scan: Scan) -> dict[str, float]:
+    others = {name: value for name, value in quality.items() if name != "mean_fd"}
+    return others if scan.mean_fd is None else others | {"mean_fd": scan.mean_fd}
 
 
 def _unusable_reason(plan: Acquisition, condition: str) -> str:
@@ -68,20 +85,27 @@ def _quality(
     return quality
 
 
-def _apply_exclusion_rules(source: Source, quality: dict[str, float], seconds: float) -> None:
+def _apply_motion_rule(source: Source, quality: dict[str, float]) -> None:
     rules = source.exclude
+    if rules.max_mean_fd and source.motion_column and "mean_fd" not in quality:
+        cause = f"the participants table has no {source.motion_column} for exclude.max_mean_fd"
+        raise InputError(cause, code="missing_values")
     if rules.max_mean_fd and quality.get("mean_fd", 0) > rules.max_mean_fd:
         cause = (
             f"the mean framewise displacement is {quality['mean_fd']:.4g} mm, "
             f"and exclude.max_mean_fd allows {rules.max_mean_fd:g}"
         )
         raise InputError(cause, code="excess_motion")
+
+
+def _apply_exclusion_rules(source: Source, quality: dict[str, float], seconds: float) -> None:
+    _apply_motion_rule(source, quality)
     for key, what, value in (
         ("min_kept_share", "of the volumes", quality["kept_share"]),
         ("min_volumes", "volumes", quality["kept_volumes"]),
         ("min_seconds", "seconds", seconds),
     ):
-        if value < (least := getattr(rules, key) or 0) - 1e-9:
+        if value < (least := getattr(source.exclude, key) or 0) - 1e-9:
             cause = f"{value:.4g} {what} are kept, and exclude.{key} asks for {least:g}"
             raise InputError(cause, code="too_little_data")
 
@@ -93,12 +117,15 @@ def _condition_run(run: Run, plan: Acquisition, condition: str) -> Run:
         notes=(*plan.notes, *run.notes),
         acquired=plan.cleaning.volumes,
         tr=plan.tr,
+        start=plan.start,
         mean_fd=float(plan.displacement.mean()) if len(plan.displacement) else None,
     )
 
 
 def _scale_notes(runs: Sequence[Run]) -> list[str]:
     """Runs are pooled as they are, so one in other units would drown the rest."""
+    if len(runs) < 2:
+        return []
     spreads = np.array([np.ptp(np.where(np.isfinite(r.values), r.values, 0), axis=0) for r in runs])
     if (spreads.max(axis=0) > _UNLIKE_SCALES * spreads.min(axis=0)).mean() > 0.5:
         return ["The runs differ over tenfold in scale, so the largest dominates the covariance."]

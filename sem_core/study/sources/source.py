@@ -4,16 +4,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sem_core.errors import InputError
+from sem_core.imaging.outliers import OutliersMark
 from sem_core.study.settings.data import Data
 from sem_core.study.settings.denoise import Denoise, Exclude, Task
 from sem_core.study.settings.rois import Rois
 from sem_core.study.sources.file_patterns import Match
 from sem_core.tables.files import locate
+from sem_core.tables.numbers import Orientation
 
 CONFOUNDS, EVENTS, OUTLIERS, BRAIN = "data.confounds", "data.events", "data.outliers", "data.mask"
 REMOVED = "_removed.npy"
 """The ending, and the key, of what was regressed out of a series that we exported."""
 ATLAS, CENTRES = "rois.atlas.image", "rois.centres"
+_NO_OUTLIERS = (
+    "If no volume is an outlier, for which fsl_motion_outliers writes no file, create an empty one."
+)
 
 
 def mask_key(region: str) -> str:
@@ -52,17 +57,24 @@ class Scan(Match):
     """Each region's file, if each has its own."""
     n: float | None = None
     """A covariance's sample size, if the study gives it."""
+    mean_fd: float | None = None
+    """The subject's mean framewise displacement, if the participants table gives it."""
+    volume_files: tuple[Path, ...] = ()
+    """Each volume's image, if each has its own."""
+    companions: tuple[Path, ...] = ()
+    """The other halves of images that are stored as a pair."""
 
     @property
     def paths(self) -> list[Path]:
         """Every file that may be read for this run."""
         files = (*self.parts.values(), *self.sidecars, *self.side.values(), *self.confound_sidecars)
-        return list(dict.fromkeys((self.path, *files)))
+        return list(dict.fromkeys((self.path, *files, *self.volume_files, *self.companions)))
 
     def file(self, key: str) -> Path:
         """A side file that cannot be done without."""
         if key not in self.side:
-            raise InputError(f"no file matches {self.lacking[key]}", key, code="missing_file")
+            fix = _NO_OUTLIERS if key == OUTLIERS else ""
+            raise InputError(f"no file matches {self.lacking[key]}", key, fix, "missing_file")
         return self.side[key]
 
 
@@ -79,6 +91,15 @@ class Source:
     regions: tuple[str, ...]
     """Every region that the study file defines, and every other that a model uses."""
     sessions: tuple[str, ...]
+    usually_in: Orientation | None = None
+    """Where most subjects' files have their regions, if only the number of names tells."""
+    outliers_mark: OutliersMark = "censored"
+    """What 1 stands for in ``data.outliers``."""
+
+    @property
+    def motion_column(self) -> str | None:
+        """The participants' column that gives ``mean_fd``, if the confounds do not."""
+        return self.exclude.motion_column(self.data.has_confounds)
 
     @property
     def has_images(self) -> bool:
@@ -98,12 +119,18 @@ class Source:
     @property
     def quality_columns(self) -> dict[str, str]:
         """The keys of ``Recording.quality``, each with the words that explain it."""
+        motion = {}
+        if self.motion_column:
+            motion["mean_fd"] = (
+                "The mean framewise displacement in mm, from the participants table."
+            )
+        elif self.data.has_confounds:
+            motion["mean_fd"] = (
+                "The session's mean framewise displacement in mm, censored volumes included."
+            )
         if self.data.covariance:
-            return {}
-        motion = {
-            "mean_fd": "The session's mean framewise displacement in mm, censored volumes included."
-        }
-        return (motion if self.data.has_confounds else {}) | {
+            return motion
+        return motion | {
             "kept_volumes": "The number of volumes left after dropping and censoring.",
             "kept_share": "The share of the session's volumes that were kept, initial ones apart.",
             "temporal_dof": "The degrees of freedom that cleaning left in the kept volumes.",

@@ -1,8 +1,9 @@
 """What loading a study learns of its data. A few scans are tried, however many there are."""
 
+import math
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from statistics import mode
@@ -14,11 +15,12 @@ from sem_core.model.inputs import measured, tasks_of
 from sem_core.model.table import Model
 from sem_core.study.participant import Participant
 from sem_core.study.settings.study import Settings
+from sem_core.study.sources.conventions import with_conventions
 from sem_core.study.sources.file_patterns import natural
 from sem_core.study.sources.find import find_scans
-from sem_core.study.sources.matrices import with_sample_sizes
 from sem_core.study.sources.reader import Reader
 from sem_core.study.sources.source import EVENTS, Scan, Source, TaskWithInputs
+from sem_core.study.sources.subject_figures import with_figures
 
 _SCANS_TO_TRY = 25
 _NATIVE_SPACES = (None, "T1w", "T2w", "anat", "func", "boldref", "individual", "orig")
@@ -45,10 +47,15 @@ def survey(
     analysed = [scan for scan in scans if scan.subject in compared] or scans
     sessions, rare = _sessions(analysed)
     source = Source(folder, data, rois, settings.denoise, task, settings.exclude, regions, sessions)
-    if data.covariance:
-        scans = with_sample_sizes(scans, settings, [*map(source.path, settings.participants.file)])
+    scans = with_figures(scans, settings, [*map(source.path, settings.participants.file)])
+    doubts: list[str] = []
     if models:  # without one there are errors enough, and no region to look for
-        _check_sample(source, models, [scan for scan in scans if scan.subject in compared] or scans)
+        sample = _sample([scan for scan in scans if scan.subject in compared] or scans)
+        source, doubts = with_conventions(source, sample)
+        if task.needs_events and not any(EVENTS in scan.side for scan in analysed):
+            fix = "Set data.events to a pattern, or to the folder of the raw BIDS data."
+            raise InputError(f"no file matches {analysed[0].lacking[EVENTS]}", "task", fix)
+        doubts += _check_sample(source, models, sample)
 
     files: dict[str, tuple[Scan, ...]] = {participant.id: () for participant in participants}
     for scan in scans:
@@ -69,7 +76,7 @@ def survey(
         warnings.append(f"Left out, as no listed participant's: {listing(strangers)}.")
     if data.events and not settings.task.needs_events:
         warnings.append("data.events is not used, as neither task nor a model needs events.")
-    return source, files, [*warnings, *_space_warnings(settings, scans[0])]
+    return source, files, [*warnings, *doubts, *_space_warnings(settings, scans[0])]
 
 
 def _sessions(scans: Sequence[Scan]) -> tuple[tuple[str, ...], dict[str, list[str]]]:
@@ -104,33 +111,42 @@ def _space_warnings(settings: Settings, scan: Scan) -> list[str]:
     ]
 
 
-def _check_sample(source: Source, models: Sequence[Model], scans: Sequence[Scan]) -> None:
-    """Refuse unknown regions and events, and a fault that all the scans tried have."""
-    reader = Reader(source, preview=True)
+def _sample(scans: Sequence[Scan]) -> list[Scan]:
+    """The scans of a few subjects, spread evenly over the list."""
     subjects = list(dict.fromkeys(scan.subject for scan in scans))
-    chosen = set(subjects[:: -(-len(subjects) // _SCANS_TO_TRY)])
-    sample = [scan for scan in scans if scan.subject in chosen]
-    if source.task.needs_events and not any(EVENTS in scan.side for scan in scans):
-        fix = "Set data.events to a pattern, or to the folder of the raw BIDS data."
-        raise InputError(f"no file matches {scans[0].lacking[EVENTS]}", "task", fix)
+    chosen = set(subjects[:: math.ceil(len(subjects) / _SCANS_TO_TRY)])
+    return [scan for scan in scans if scan.subject in chosen]
 
+
+def _check_sample(source: Source, models: Sequence[Model], sample: Sequence[Scan]) -> list[str]:
+    """Refuse unknown regions and events, and a fault that all the scans have. Returns warnings."""
+    reader = Reader(source, preview=True)
     available = _collect(sample, lambda scan: _names(reader, scan), source.regions)
     holder = {"timeseries": "the time series", "covariance": "the matrices"}
-    problems = []
-    for model in models:
-        try:
-            model.require_variables(available, holder.get(source.data.kind, "the study's rois"))
-        except InputError as problem:
-            problems.append(problem)
-    raise_all(problems)
+    where = holder.get(source.data.kind, "the study's rois")
+    raise_all([problem for model in models for problem in _unknown(model, available, where)])
+    warnings = reader.names.warnings() if reader.names else []
     if source.data.covariance:
-        return
+        return [*warnings, *_collect(sample, lambda scan: reader.covariance(scan).notes, ())]
     wanted = source.task.kinds
     kinds = _collect(sample, lambda scan: reader.plan(scan).kinds, wanted)
     unknown = [kind for kind in wanted if kind not in kinds]
     raise_all([InputError(f"no event is called '{k}'", "task", suggest(k, kinds)) for k in unknown])
     for model in models if source.has_images else models[:1]:
         _collect(sample, partial(_require_workable, reader, model), ())
+    return _collect(sample, reader.regions.warnings, ()) if source.has_images else warnings
+
+
+def _unknown(model: Model, available: Sequence[str], holder: str) -> Iterator[InputError]:
+    """An error for each region that the data lack. The model's own check stops at the first."""
+    lacking = [name for name in model.observed if name not in available]
+    for name in lacking or [""]:
+        padded = [*available, *(other for other in lacking if other != name)]
+        try:
+            model.require_variables(padded, holder)
+        except InputError as problem:
+            fix = problem.fix.replace(suggest(name, padded), suggest(name, available))
+            yield InputError(problem.cause, problem.where, fix)
 
 
 def _collect(

@@ -1,0 +1,54 @@
+"""What one file leaves open, and a sample of the study's files settles."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from sem_core.errors import InputError
+from sem_core.imaging.outliers import read_flags
+from sem_core.imaging.recording import SeriesFile
+from sem_core.study.sources.reader import Reader
+from sem_core.study.sources.source import OUTLIERS, Scan, Source
+from sem_core.tables.numbers import Orientation
+
+_MARKS_KEPT = re.compile(r"censor|tmask|keep|kept|\.1D$", re.IGNORECASE)
+
+
+def with_conventions(source: Source, sample: Sequence[Scan]) -> tuple[Source, list[str]]:
+    """The source with its usual orientation and the meaning of its flags, and warnings."""
+    source = replace(source, usually_in=_usual_orientation(source, sample))
+    if source.data.outliers_mark or not source.data.outliers:
+        return replace(source, outliers_mark=source.data.outliers_mark or "censored"), []
+    flags = {}
+    for path in (scan.side[OUTLIERS] for scan in sample if OUTLIERS in scan.side):
+        with suppress(InputError):
+            flags[path] = read_flags(path)
+    ones = [path for path, f in flags.items() if f is not None and f.any(axis=1).mean() > 0.5]
+    if 2 * len(ones) <= len(flags):
+        return source, []
+    cause = f"in most files, such as {ones[0].name}, most volumes are marked with 1"
+    columns = {table.shape[1] for table in flags.values() if table is not None}
+    if columns != {1} or not _MARKS_KEPT.search(ones[0].name):
+        raise InputError(cause, OUTLIERS, "Set data.outliers_mark to kept or to censored.")
+    warning = (
+        f"{OUTLIERS}: {cause}, so 1 was read as kept, as AFNI writes it. Set data.outliers_mark "
+        "to say so, or otherwise."
+    )
+    return replace(source, outliers_mark="kept"), [warning]
+
+
+def _usual_orientation(source: Source, sample: Sequence[Scan]) -> Orientation | None:
+    """Of files that only the number of names orients. In a tie, that of the longer series."""
+    if not (source.data.timeseries and source.data.region_names) or source.data.regions_in:
+        return None
+    reader, files, volumes = Reader(source), Counter[Orientation](), Counter[Orientation]()
+    for scan in sample:
+        with suppress(InputError):
+            series = reader.open(scan)
+            if not (isinstance(series, SeriesFile) and series.by_count and series.regions_in):
+                break
+            files[series.regions_in] += 1
+            volumes[series.regions_in] += series.volumes
+    return max(files, key=lambda way: (files[way], volumes[way]), default=None)

@@ -1,0 +1,62 @@
+"""The formats in which numbers come, each known by its own marks. The rest are plain tables."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from sem_core.tables import afni, binary_files
+from sem_core.tables.files import read_bytes
+from sem_core.tables.numbers import Numbers, read_numbers
+from sem_core.tables.unread import HEAD_BYTES, refuse_unread
+
+
+@dataclass(frozen=True)
+class Format:
+    """A file is of this format if its name has the ``ending``, or its start holds the ``mark``."""
+
+    name: str
+    read: Callable[[Path, Sequence[str]], Numbers]
+    """Takes the file, and the names that the caller looks for."""
+    ending: str | None = None
+    mark: bytes | None = None
+    """A regular expression."""
+
+
+FORMATS = (
+    Format("NumPy array", binary_files.read_npy, ".npy", rb"\A\x93NUMPY"),
+    Format("NumPy archive", binary_files.read_npz, ".npz"),
+    Format("MATLAB matrix", binary_files.read_mat, ".mat", rb"\AMATLAB 5\.0 MAT-file"),
+    Format("3dNetCorr series", afni.read_netts, ".netts"),
+    Format("3dNetCorr matrix", afni.read_netcc, mark=rb"\A# *\d+ +# .*\n# *\d+ +# .*matrices"),
+    Format("3dROIstats", afni.read_roistats, mark=rb"\A(#?File\tSub-brick|name\t\t+(NZ)?Me\w+_)"),
+    Format(
+        "3dROIstats -quiet",
+        afni.read_quiet_roistats,
+        mark=rb"\A(\t-?\d+\.\d{6})+(\r?\n\t|[-\t.\d]{0,20}\Z)",
+    ),
+    Format("3dmaskave", afni.read_maskave, mark=rb"\A([#+].*\n)*[-+.\de ]+\[\d+ voxels\]"),
+)
+
+
+def recognise(path: Path) -> Format | None:
+    """The file's format; None for a plain table. Refuses by name a format that is not read."""
+    head, name = read_bytes(path, first=HEAD_BYTES), path.name.lower()
+    refuse_unread(path, head)
+    for known in FORMATS:
+        if (known.ending and name.endswith(known.ending)) or (
+            known.mark and re.search(known.mark, head)
+        ):
+            return known
+    return None
+
+
+def read_array(
+    path: Path, sought: Sequence[str] = (), triangle: bool = False, numbered: bool = True
+) -> Numbers:
+    """The numbers in a file of any format. ``read_numbers`` explains the arguments."""
+    if known := recognise(path):
+        table = known.read(path, sought)
+    else:
+        table = read_numbers(path, sought, triangle, numbered)
+    return replace(table, layout=table.layout or (known.name if known else "table"))

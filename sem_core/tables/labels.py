@@ -1,0 +1,203 @@
+"""Tables that name an atlas's values or a file's columns, as each package writes them."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+from sem_core.errors import InputError, listing
+from sem_core.tables.files import damaged, decode, read_bytes
+from sem_core.tables.grid import TITLE_ROWS, GridRow, read_grid, repeated, unguard
+from sem_core.tables.text_table import read_records
+
+_NAMES = ("name", "roiname", "labelname", "regionname", "label", "labels", "names", "region", "roi")
+_VALUES = ("index", "roilabel", "labelid", "roiid", "id", "value", "code", "number", "no", "label")
+"""The headings of each column, without case or punctuation, the first choice first."""
+_BACKGROUND = re.compile(r"background|unknown|unclassified|none|clear label|\?+", re.IGNORECASE)
+_WHOLE = re.compile(r"\d{1,10}(\.0*)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?[\d.]+", re.ASCII)
+
+
+class Label(NamedTuple):
+    name: str
+    value: int
+
+
+@dataclass(frozen=True)
+class LabelTable:
+    """Names with their values. A name or a value may stand more than once."""
+
+    path: Path
+    labels: tuple[Label, ...]
+    """In the order of the columns of a file that was extracted with this atlas."""
+    indexed: bool = True
+    """False for a plain list, whose values just count its lines."""
+    exhaustive: bool = True
+    """False for FreeSurfer's table, which lists far more than any one image holds."""
+
+    @classmethod
+    def of_list(cls, path: Path, names: Sequence[str]) -> "LabelTable":
+        first = 0 if names and _BACKGROUND.fullmatch(names[0]) else 1
+        return cls(path, tuple(Label(n, value) for value, n in enumerate(names, first)), False)
+
+    @property
+    def names(self) -> list[str]:
+        return [label.name for label in self.labels]
+
+    def values_by_name(self, used: Sequence[str] = ()) -> dict[str, list[int]]:
+        """Refuses a name that is ``used`` and stands for two values."""
+        values = defaultdict(list)
+        for name, value in dict.fromkeys(self.labels):
+            values[name].append(value)
+        for name in (name for name in used if len(values.get(name, ())) > 1):
+            fix = "Rename one, and join them under rois.atlas.merge if they are one region."
+            cause = f"the name '{name}' stands for the labels {listing(values[name])}"
+            raise InputError(cause, str(self.path), fix)
+        return dict(values)
+
+    def warnings(self) -> list[str]:
+        """About values that have several names."""
+        names = defaultdict(list)
+        for name, value in dict.fromkeys(self.labels):
+            names[value].append(name)
+        shared = [f"{v} ({' and '.join(both)})" for v, both in names.items() if len(both) > 1]
+        if not shared:
+            return []
+        return [f"{self.path.name} gives several names to one value: {listing(shared, 3)}."]
+
+    def in_order(self, size: int) -> tuple[str, ...] | None:
+        """The names of ``size`` columns, if there are that many, with or without the background."""
+        regions = [n for n, value in self.labels if value or not _BACKGROUND.fullmatch(n)]
+        return next((tuple(names) for names in (self.names, regions) if len(names) == size), None)
+
+    def by_code(self, codes: Sequence[int]) -> tuple[str, ...] | None:
+        """The names of these atlas values, if the table lists any. The rest keep their numbers."""
+        names = {value: name for name, value in self.labels}
+        unknown = [code for code in codes if code not in names]
+        if not self.indexed or len(unknown) == len(codes):
+            return None
+        if twice := set(repeated(str(value) for _, value in set(self.labels))) & {*map(str, codes)}:
+            raise InputError(f"the index {listing(sorted(twice))} has two names", str(self.path))
+        if unknown and len(names) == len(codes) and max(names) <= len(names):
+            cause = f"it has no index {listing(unknown, 3)}, which the data have"
+            fix = "Give the atlas's own values; or if the names are simply in order, no index."
+            raise InputError(cause, str(self.path), fix, "unnamed_regions")
+        return tuple(names.get(code, str(code)) for code in codes)
+
+
+def read_label_table(path: Path) -> LabelTable:
+    """Read FSL's or AAL's XML, a table with or without a header, or a plain list of names."""
+    content = read_bytes(path)
+    if re.search(rb"<atlas[\s>]", content[:2000].replace(b"\0", b"")):
+        return _sorted(path, _xml_labels(decode(content, path), path))
+    rows = [row for row in read_grid(path, ("name", "label")) if row.filled]
+    if table := _headed(rows, path):
+        return table
+    rows = [row for row in rows if not row.is_comment]
+    words = [_words(row) for row in rows]
+    if not words:
+        raise damaged("it lists no names", path)
+    if len(words) % 2 == 0 and all(len(w) == 5 and all(map(str.isdecimal, w)) for w in words[1::2]):
+        # Workbench's list, as in Schaefer's _info.txt: a name, then its value and colour.
+        pairs = zip(words[::2], words[1::2], strict=True)
+        return _sorted(path, [Label(" ".join(name), int(line[0])) for name, line in pairs])
+    if table := _headless(rows, words, path):
+        return table
+    if len(rows) == 1:
+        return LabelTable.of_list(path, words[0])
+    lines = rows if content.startswith(b"PK") else read_grid(path, separator="\t")
+    if any(row.filled > 1 for row in lines if not row.is_comment):
+        fix = "Head the names with 'name', and any atlas values with 'index'."
+        raise InputError("cannot tell which column holds the names", str(path), fix)
+    return LabelTable.of_list(path, [_words(row)[0] for row in lines if not row.is_comment])
+
+
+def _headed(rows: Sequence[GridRow], path: Path) -> LabelTable | None:
+    for row in rows[:TITLE_ROWS]:
+        if _WHOLE.fullmatch(row.cells[0]):
+            break
+        headings = {re.sub(r"[\W_]", "", cell).casefold(): cell.lstrip("# ") for cell in row.cells}
+        name = next((headings[key] for key in _NAMES if key in headings), None)
+        if name is None or (row.is_comment and not {"index", "name"} <= headings.keys()):
+            continue
+        table = read_records(path, [name])
+        names = table.columns[name]
+        index = next((headings[k] for k in _VALUES if headings.get(k) in table.columns), name)
+        exact = index.casefold() == "index"
+        if index == name or not (exact or all(map(_WHOLE.fullmatch, table.columns[index]))):
+            return LabelTable.of_list(path, names)
+        labels = []
+        for line, (text, value) in enumerate(zip(names, table.numbers(index), strict=True)):
+            if not text or not float(value).is_integer():
+                cause = "each label needs a name and a whole number as its index"
+                raise InputError(cause, table.where(line))
+            labels.append(Label(text, int(value)))
+        # Only an index says in which order a file's columns stand.
+        return _sorted(path, labels) if exact else LabelTable(path, tuple(labels))
+    return None
+
+
+def _headless(rows: Sequence[GridRow], words: list[list[str]], path: Path) -> LabelTable | None:
+    """A value first, as in FreeSurfer's table and Schaefer's; or last, as in AAL's ROI_MNI_V4."""
+    numbered = [bool(_WHOLE.fullmatch(line[0])) and len(line) > 1 for line in words]
+    if 2 * sum(numbered) > len(rows):
+        after = [
+            next((i for i, w in enumerate(line) if not _NUMBER.fullmatch(w)), 0) for line in words
+        ]
+        for row, has_value, start in zip(rows, numbered, after, strict=True):
+            if not (has_value and start):
+                cause = "each label needs a name and a whole number as its index"
+                raise InputError(cause, f"{path}, line {row.line}")
+        texts = [
+            list(takewhile(lambda w: not _NUMBER.fullmatch(w) and w[0] != "#", line[start:]))
+            for line, start in zip(words, after, strict=True)
+        ]
+        # Several words are one name if the first alone would not tell the regions apart.
+        spaced = len(set(map(len, texts))) > 1 or repeated(text[0] for text in texts if text)
+        names = [" ".join(text if spaced else text[:1]) for text in texts]
+        labels = [Label(n, int(float(line[0]))) for n, line in zip(names, words, strict=True)]
+        return _sorted(path, labels, exhaustive=Label("Unknown", 0) not in labels)
+    if all(len(line) in (2, 3) and _WHOLE.fullmatch(line[-1]) for line in words):
+        labels = [Label(line[-2], int(float(line[-1]))) for line in words]
+        if not repeated(label.name for label in labels):  # or it is a list like 'Area 1', 'Area 2'
+            return _sorted(path, labels)
+    return None
+
+
+def _words(row: GridRow) -> list[str]:
+    """A row's cells. FreeSurfer's table mixes tabs with spaces, so its first may hold several."""
+    cells = [unguard(cell) for cell in row.cells if cell]
+    return [*cells[0].split(), *cells[1:]] if re.match(r"\d+ ", cells[0]) else cells
+
+
+def _xml_labels(text: str, path: Path) -> list[Label]:
+    """In FSL's probabilistic atlases ``index`` counts maps from 0, and the label image from 1."""
+    if "<!ENTITY" in text:
+        raise damaged("XML with entities of its own is not read", path)
+    try:
+        root = ElementTree.fromstring(text.lstrip())
+    except ElementTree.ParseError as error:
+        raise damaged(f"this is not valid XML ({error})", path) from None
+    labels = []
+    for element in root.iter("label"):
+        name = (element.findtext("name") or element.text or "").strip()
+        index = (element.get("index") or element.findtext("index") or "").strip()
+        if not name or not _WHOLE.fullmatch(index):
+            raise damaged("each <label> needs a name and a whole number as its index", path)
+        labels.append(Label(name, int(float(index))))
+    if not labels:
+        raise damaged("it has no <label>", path)
+    kind = (root.findtext("header/type") or "").strip().casefold()
+    from_zero = any(value == 0 and not _BACKGROUND.fullmatch(name) for name, value in labels)
+    if from_zero and kind != "label":
+        return [Label(name, value + 1) for name, value in labels]
+    return labels
+
+
+def _sorted(path: Path, labels: Sequence[Label], exhaustive: bool = True) -> LabelTable:
+    ordered = tuple(sorted(labels, key=lambda label: label.value))
+    return LabelTable(path, ordered, exhaustive=exhaustive)
