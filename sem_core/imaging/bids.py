@@ -20,6 +20,7 @@ NIFTI, CIFTI = (".nii.gz", ".nii"), (".dtseries.nii",)
 _SPELT = {"ses": "session"}
 _STUDY_WIDE = ("task", "space")
 _VERSIONS = ("cohort", "res", "den", "acq", "ce", "rec", "echo", "part")
+_SIDE_FILES = (".json", ".tsv", *NIFTI)
 _DEEPEST = 4  # func, ses-*, sub-*, the data set
 
 
@@ -66,29 +67,30 @@ class Listings:
     """Folders on disk, each listed once."""
 
     def __init__(self) -> None:
-        self._names: dict[Path, dict[str, BidsName]] = {}
+        self._names: dict[Path, dict[str, None]] = {}
         self._lineages: dict[Path, list[Path]] = {}
         self._kinds: dict[Path, dict[tuple[str, str], list[BidsName]]] = {}
 
-    def names(self, folder: Path) -> dict[str, BidsName]:
+    def names(self, folder: Path) -> dict[str, None]:
+        """What the folder holds, in order and quick to look up."""
         if folder not in self._names:
             try:
                 listed = sorted(os.listdir(folder))
             except OSError:
                 listed = []
-            self._names[folder] = {t: BidsName.of(folder / t) for t in listed if t[0] != "."}
+            self._names[folder] = dict.fromkeys(name for name in listed if name[0] != ".")
         return self._names[folder]
 
     def sidecars(self, path: Path) -> list[Path]:
         """The JSON files that describe a file, the most general first."""
         stem = path.name.removesuffix(".gz").rpartition(".")[0]
         namesake = f"{stem.removesuffix('.dtseries').removesuffix('.ptseries')}.json"
-        name, sidecars = BidsName.of(path), []
-        if "sub" in name.entities:
-            for folder in self._lineage(path.parent):
+        home, sidecars = path.parent, []
+        if "sub" in path.name and "sub" in (name := BidsName.of(path)).entities:
+            for folder in self._lineage(home):
                 sidecars += [n.path for n in self._applying(folder, name, name.suffix, (".json",))]
         for text in (namesake, f"{stem}.json"):
-            if text in self.names(path.parent) and path.with_name(text) not in sidecars:
+            if text in self.names(home) and path.with_name(text) not in sidecars:
                 sidecars.append(path.with_name(text))
         return sidecars
 
@@ -120,8 +122,10 @@ class Listings:
     ) -> list[BidsName]:
         if folder not in self._kinds:  # one folder may hold the files of thousands of subjects
             self._kinds[folder] = defaultdict(list)
-            for other in self.names(folder).values():
-                self._kinds[folder][other.suffix, other.value("sub")].append(other)
+            for text in self.names(folder):
+                if text.endswith(_SIDE_FILES):
+                    other = BidsName.of(folder / text)
+                    self._kinds[folder][other.suffix, other.value("sub")].append(other)
         kinds = self._kinds[folder]
         owners = dict.fromkeys((ABSENT, name.value("sub")))
         named = (n for owner in owners for n in kinds[suffix, owner] if n.extension in ends)
@@ -166,7 +170,8 @@ def preprocessed_images(
         home = root / f"sub-{subject}"
         sessions = [home / name for name in tree.names(home) if name.startswith("ses-")]
         for folder in (home, *sessions):
-            names = tree.names(folder / "func").values()
+            func = folder / "func"
+            names = (BidsName.of(func / name) for name in tree.names(func) if "_bold." in name)
             images += [
                 n
                 for n in names

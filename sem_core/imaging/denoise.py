@@ -74,9 +74,10 @@ class Cleaning:
     def costs(self) -> dict[str, float]:
         """What takes degrees of freedom from the acquired volumes, and how many."""
         kept = len(self.kept)
-        rank = span_of(self._nuisance).shape[1] if kept else 0
+        regressors = self.regressors.shape[1] + self.detrend
         # Too few volumes cap the rank, and would hide how far the budget is overdrawn.
-        regressors = rank if rank < kept - 1 else self._nuisance.shape[1]
+        if kept and regressors and (rank := span_of(self._nuisance).shape[1]) < kept - 1:
+            regressors = rank
         return {
             "dropped or censored": self.volumes - kept,
             "spent earlier": self.spent,
@@ -84,7 +85,7 @@ class Cleaning:
             "for regressors and trend" if self.detrend else "for regressors": regressors,
         }
 
-    @property
+    @cached_property
     def dof(self) -> float:
         return self.volumes - sum(self.costs.values())
 

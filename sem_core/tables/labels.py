@@ -117,12 +117,16 @@ def read_label_table(path: Path) -> LabelTable:
 
 
 def _headed(rows: Sequence[GridRow], path: Path) -> LabelTable | None:
+    top = next((row for row in rows if not row.is_comment), None)
     for row in rows[:TITLE_ROWS]:
         if _WHOLE.fullmatch(row.cells[0]):
             break
         headings = {re.sub(r"[\W_]", "", cell).casefold(): cell.lstrip("# ") for cell in row.cells}
         name = next((headings[key] for key in _NAMES if key in headings), None)
         if name is None or (row.is_comment and not {"index", "name"} <= headings.keys()):
+            continue
+        # Further down a plain list, a word such as Region is a name, and no heading.
+        if row.filled == 1 and name.casefold() != "name" and row is not top:
             continue
         table = read_records(path, [name])
         names = table.columns[name]
@@ -145,6 +149,9 @@ def _headless(rows: Sequence[GridRow], words: list[list[str]], path: Path) -> La
     """A value first, as in FreeSurfer's table and Schaefer's; or last, as in AAL's ROI_MNI_V4."""
     numbered = [bool(_WHOLE.fullmatch(line[0])) and len(line) > 1 for line in words]
     if 2 * sum(numbered) > len(rows):
+        first = numbered.index(True)  # below a title, or headings that we do not know
+        if not any(_WHOLE.fullmatch(line[0]) for line in words[:first]):
+            rows, words, numbered = rows[first:], words[first:], numbered[first:]
         after = [
             next((i for i, w in enumerate(line) if not _NUMBER.fullmatch(w)), 0) for line in words
         ]
@@ -171,7 +178,7 @@ def _headless(rows: Sequence[GridRow], words: list[list[str]], path: Path) -> La
 def _words(row: GridRow) -> list[str]:
     """A row's cells. FreeSurfer's table mixes tabs with spaces, so its first may hold several."""
     cells = [unguard(cell) for cell in row.cells if cell]
-    return [*cells[0].split(), *cells[1:]] if re.match(r"\d+ ", cells[0]) else cells
+    return " ".join(cells).split() if re.match(r"\d+ ", cells[0]) else cells
 
 
 def _xml_labels(text: str, path: Path) -> list[Label]:

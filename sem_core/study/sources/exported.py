@@ -1,14 +1,21 @@
 """Writing a subject's series and covariance, in a form that reads back as a study's data."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 
+from sem_core.arrays import Floats
 from sem_core.imaging.recording import Run
 from sem_core.study.records import Case, Recording
 from sem_core.study.results import layout
 from sem_core.study.sources.acquisition import ACQUIRED, DOF, KEPT
 from sem_core.study.sources.matrices import N_EFFECTIVE, N_VOLUMES
 from sem_core.study.sources.source import REMOVED
+from sem_core.tables.files import write_text
 from sem_core.tables.write import write_json, write_table
+
+_PLAIN_NAME = re.compile(r"\w[\w. ()-]*")
 
 
 def write_series(recording: Recording) -> None:
@@ -17,10 +24,20 @@ def write_series(recording: Recording) -> None:
         path = layout.subject_file(
             layout.TIMESERIES, recording.subject, "timeseries.tsv", **entities
         )
-        write_table(path, run.regions, run.values.tolist())
+        _write_numbers(path, run.regions, run.values)
         write_json(path.with_suffix(".json"), _sidecar(run))
         if run.removed is not None:
             np.save(path.with_name(path.stem + REMOVED), run.removed)
+
+
+def _write_numbers(path: Path, names: tuple[str, ...], values: Floats) -> None:
+    """As ``write_table`` would, but formatting all cells at once where no name needs quoting."""
+    if all(map(_PLAIN_NAME.fullmatch, names)):
+        row = "\t".join(["%.12g"] * len(names)) + "\n"
+        body = (row * len(values)) % tuple(values.ravel().tolist())
+        write_text(path, "\t".join(names) + "\n" + body.replace("nan", "n/a"))
+    else:
+        write_table(path, names, values.tolist())
 
 
 def _sidecar(run: Run) -> dict[str, object]:

@@ -137,8 +137,8 @@ class _FileFinder:
                 )
         if settings.data.timeseries:
             finders[keys.REMOVED] = lambda scan: (
-                basis.path
-                if (basis := tree.names(scan.path.parent).get(scan.path.stem + keys.REMOVED))
+                scan.path.with_name(basis)
+                if (basis := scan.path.stem + keys.REMOVED) in tree.names(scan.path.parent)
                 else ""
             )
         if settings.task.needs_events:

@@ -15,7 +15,7 @@ _NEARLY_SQUARE = 1.25
 def blank_volumes(series: SeriesFile, keep: Bools) -> tuple[Bools, list[str]]:
     """The kept volumes that another program censored, by leaving no values or only zeros."""
     blank, notes = np.zeros(len(keep), dtype=bool), []
-    if len(series.names) > 1:
+    if len(series.names) > 1 and not (np.abs(series.values) > 0).any(axis=1).all():
         for rows, how in (
             (keep & np.isnan(series.values).all(axis=1), "without values"),
             (keep & zeroed_rows(series.values), "of zeros"),
@@ -43,8 +43,9 @@ def orientation_notes(source: Source, series: SeriesFile) -> list[str]:
 def stray_volume_notes(source: Source, series: SeriesFile, cleaning: Cleaning) -> list[str]:
     """Refuse a first or last volume of codes or totals, and note one that is merely extreme."""
     wanted = [index for index, name in enumerate(series.names) if name in source.regions]
-    spikes = cleaning.regressors[:, np.count_nonzero(cleaning.regressors, axis=0) == 1]
-    kept = cleaning.kept[~spikes[cleaning.kept].any(axis=1)]
+    kept, design = cleaning.kept, cleaning.regressors
+    if design.size:  # a spike regressor removes its volume as censoring does
+        kept = kept[~design[kept][:, np.count_nonzero(design, axis=0) == 1].any(axis=1)]
     stray = stray_row(series.values[:, wanted][kept])
     # A volume that an earlier regression took out is left at the mean, and does no harm.
     if not stray or stray.kind == "means" or kept[stray.index] not in (0, series.volumes - 1):

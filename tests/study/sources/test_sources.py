@@ -10,6 +10,7 @@ from scipy.io import loadmat, savemat
 
 from sem_core import InputError
 from sem_core.study.load.study import load_study
+from sem_core.tables.write import write_table
 from tests.imaging.lab import (
     CENTRES,
     SPHERES,
@@ -179,3 +180,16 @@ def test_subjects_may_share_each_runs_events(tmp_path):
     data = {"timeseries": "{subject}_{run}.tsv", "events": "order{run}.csv"}
     (found,) = recordings(write_study(tmp_path, 2, data=data, task={"conditions": ["go"]}))
     assert [(run.volumes[0], run.volumes[-1]) for run in found.runs] == [(2, 21), (32, 51)]
+
+
+def test_exported_series_are_written_as_any_other_table(tmp_path):
+    study, series = (
+        write_study(tmp_path, 2, fit={"estimator": "fiml"}),
+        signals(0) * [1, 1e-9, -1e15, 1],
+    )
+    series.iloc[3, 1] = np.nan
+    put(tmp_path / "series/s00.tsv", series)
+    results = run_stages(study, "export")
+    write_table(tmp_path / "expected.tsv", list("ABCD"), series.to_numpy().tolist())
+    written = (results / "timeseries/s00/s00_timeseries.tsv").read_bytes()
+    assert written == (tmp_path / "expected.tsv").read_bytes()
