@@ -214,7 +214,7 @@ def test_effects_are_families_of_their_own_and_gating_is_accounted_for(tmp_path)
 @pytest.mark.parametrize(
     ("columns", "group", "message"),
     [
-        ({"Age": range(12)}, {"covariates": "age"}, "Did you mean 'Age'"),
+        ({"Age": range(12)}, {"covariates": "agee"}, "Did you mean 'Age'"),
         ({"site": ["x", "y"] * 6}, {"covariates": "site"}, "'site' is confounded with group"),
         ({"age": [*range(11), "12y"]}, {"covariates": "age"}, "line 13, column 'age': '12y'"),
         ({"age": [*range(11), "inf"]}, {"covariates": "age"}, "line 13: 'age' is infinite"),

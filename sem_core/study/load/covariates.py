@@ -64,7 +64,7 @@ def read_covariates(
             where = listing(table.path for table in tables)
             fix = suggest(name, [*available, *measured_columns(settings)])
             if name == "mean_fd":
-                fix = "It comes from data.confounds, or from the column in exclude.mean_fd_column."
+                fix = "It is measured only when the data come with confounds."
             problems.append(InputError(cause, where, fix))
         elif name in group.categories:
             problems.append(InputError(f"'{name}' is a measurement, not a category", key))
