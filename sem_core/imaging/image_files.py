@@ -3,14 +3,15 @@
 import math
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import nibabel as nib
 import numpy as np
-from nibabel.imageglobals import LoggingOutputSuppressor
+from nibabel.imageglobals import logger
 from nibabel.spatialimages import HeaderDataError
 from nibabel.wrapstruct import WrapStructError
 
@@ -96,7 +97,7 @@ def _other_format(path: Path) -> Image:
     for part in image_parts(path):
         read_bytes(part, first=1)
     try:
-        with LoggingOutputSuppressor(), warnings.catch_warnings(action="ignore"):
+        with _without_log(), warnings.catch_warnings(action="ignore"):
             image: Any = nib.load(path)
         header, stored, data = image.header, image.dataobj, Path(image.file_map["image"].filename)
         grid, volumes = _checked_grid(path, image.shape, stored.dtype, image.affine)
@@ -143,3 +144,13 @@ def _nifti_tr(header: nib.Nifti1Header) -> float:
 
 def _orientation_notes(header: nib.Nifti1Header) -> tuple[str, ...]:
     return () if header["sform_code"] or header["qform_code"] else (_UNORIENTED,)
+
+
+@contextmanager
+def _without_log() -> Iterator[None]:
+    """nibabel reports each mended header field, without the file's name, once for every volume."""
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled

@@ -14,6 +14,7 @@ from sem_core.arrays import Floats
 from sem_core.errors import InputError, count, listing
 from sem_core.tables.files import MAX_TEXT_BYTES, damaged, read_bytes
 from sem_core.tables.grid import MAX_CELLS
+from sem_core.tables.mat_structure import check_structure
 from sem_core.tables.numbers import Numbers
 from sem_core.tables.unread import MARSBAR_FIX
 
@@ -42,7 +43,8 @@ def read_mat(path: Path, sought: Sequence[str]) -> Numbers:
 
     content = io.BytesIO(read_bytes(path))
     with _reading(path, "cannot read it as a MATLAB file"):
-        listed = {name: (shape, kind) for name, shape, kind in whosmat(content)}
+        stored = whosmat(content)
+        listed = {name: (shape, kind) for name, shape, kind in stored}
         kinds = {name: kind for name, (_, kind) in listed.items()}
         if kinds.get("roi") in ("object", "struct") or path.stem.endswith(("_mdata", "_mres")):
             raise damaged("this is a MarsBaR file, which is not read", path, MARSBAR_FIX)
@@ -53,6 +55,7 @@ def read_mat(path: Path, sought: Sequence[str]) -> Numbers:
         wanted = [name for name in listed if name in _CONN or not is_conn]
         if any(math.prod(listed[name][0]) > MAX_CELLS for name in wanted):
             raise _too_large(path)
+        check_structure(content.getvalue(), [name in wanted for name, *_ in stored], MAX_TEXT_BYTES)
         content.seek(0)
         variables = loadmat(content, simplify_cells=True, variable_names=wanted)
     if is_conn:

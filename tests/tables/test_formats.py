@@ -100,3 +100,11 @@ def test_a_single_fit_takes_no_fisher_z_for_a_covariance(tmp_path):
     layouts.fisher(signals(0), 3.9998).to_csv(tmp_path / "z.csv")
     with pytest.raises(InputError, match=r"Fisher's z.*tanh"):
         read_matrix(tmp_path / "z.csv", ["A", "B"])
+
+
+def test_a_bad_tag_in_a_matlab_file_does_not_reach_scipy(tmp_path):
+    savemat(tmp_path / "x.mat", {"a": np.eye(3)})
+    content = (tmp_path / "x.mat").read_bytes()
+    (tmp_path / "x.mat").write_bytes(content[:-80] + b"\x63" + content[-79:])
+    with pytest.raises(InputError, match="parts are damaged"):
+        read_array(tmp_path / "x.mat")
