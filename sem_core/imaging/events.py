@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
+from unicodedata import normalize
 
 import numpy as np
 
@@ -84,7 +85,18 @@ def read_events(path: Path, column: str, seconds: float, known: Sequence[str] = 
     notes += [
         f"The events '{old}' were read as '{new}'." for old, new in read.items() if old != new
     ]
+    nearly = {_letters(kind): kind for kind in known}
+    notes += [
+        f"The events '{kind}' were not read as '{nearly[_letters(kind)]}': is that a slip?"
+        for kind in dict.fromkeys(read.values())
+        if kind not in known and _letters(kind) in nearly
+    ]
     return Events(path, onsets, durations, tuple(read[kind] for kind in typed), tuple(notes))
+
+
+def _letters(kind: str) -> str:
+    """Without full-width forms, case, or a stop at the end."""
+    return normalize("NFKC", kind).casefold().rstrip(".,; ")
 
 
 def _hrf_regressors(onsets: Floats, durations: Floats, times: Floats) -> Floats:

@@ -18,6 +18,7 @@ from sem_core.tables.numbers import Numbers, Orientation
 from sem_core.tables.plain_numbers import scan_plain
 from sem_core.tables.plausibility import could_be_labels, is_symmetric_matrix
 
+_FEW_VOLUMES = 50
 _IMAGES = (".nii", ".nii.gz", ".img", ".hdr", ".head", ".brik", ".brik.gz", ".mgz", ".mgh")
 
 
@@ -63,7 +64,13 @@ def read_whole_series(
                 cause = "both the rows and the columns are named after regions"
                 fix = "Give a matrix under data.covariance; for series, set data.regions_in."
                 raise InputError(cause, str(path), fix, "unnamed_regions")
-            return _series(path, table, named[0], labelled[named[0]])
+            series = _series(path, table, named[0], labelled[named[0]])
+            is_short = series.volumes < min(len(series.names), _FEW_VOLUMES)
+            if is_short and edges[named[0]].is_count and not (regions_in or table.regions_in):
+                cause = f"its {named[0]} are numbered, but those may be the volumes"
+                fix = "Name the regions in a header, or set data.regions_in."
+                raise InputError(cause, str(path), fix, "unnamed_regions")
+            return series
     if names:
         way, given = _given_names(table, edges, names, path)
         notes = [

@@ -99,7 +99,7 @@ def read_label_table(path: Path) -> LabelTable:
         return table
     rows = [row for row in rows if not row.is_comment]
     words = [_words(row) for row in rows]
-    if not words:
+    if not words or words[0] == ["index"]:
         raise damaged("it lists no names", path)
     if len(words) % 2 == 0 and all(len(w) == 5 and all(map(str.isdecimal, w)) for w in words[1::2]):
         # Workbench's list, as in Schaefer's _info.txt: a name, then its value and colour.
@@ -129,7 +129,8 @@ def _headed(rows: Sequence[GridRow], path: Path) -> LabelTable | None:
         if row.filled == 1 and name.casefold() != "name" and row is not top:
             continue
         table = read_records(path, [name])
-        names = table.columns[name]
+        if not (names := table.columns[name]):
+            raise damaged("it lists no names", path)
         index = next((headings[k] for k in _VALUES if headings.get(k) in table.columns), name)
         exact = index.casefold() == "index"
         if index == name or not (exact or all(map(_WHOLE.fullmatch, table.columns[index]))):

@@ -11,6 +11,7 @@ from sem_core.arrays import Floats
 from sem_core.errors import InputError, listing
 from sem_core.tables.edges import Edge, codes_in
 from sem_core.tables.formats import read_array
+from sem_core.tables.grid import repeated
 from sem_core.tables.labels import LabelTable
 from sem_core.tables.numbers import Numbers
 from sem_core.tables.plausibility import is_fisher_z
@@ -44,6 +45,8 @@ def read_square(path: Path, wanted: Sequence[str], names: LabelTable | None = No
         counting = all(re.fullmatch(r"\D*\d+\]?", label) for label in labels or ())
         if not labels:
             labels = better or options[1] or table.codes
+        elif rows and better == rows and _same_but_for_case(rows, labels):
+            labels = rows
         elif (
             better
             and (counting or table.codes)
@@ -56,7 +59,7 @@ def read_square(path: Path, wanted: Sequence[str], names: LabelTable | None = No
         if names:
             fix = f"data.region_names lists {len(names.labels)}."
         raise InputError(cause, str(path), fix, "bad_covariance")
-    if rows and rows != labels:
+    if rows and not _same_but_for_case(rows, labels):
         if sorted(rows) != sorted(labels) or np.isnan(values).any():
             raise InputError(_difference(rows, labels), str(path), code="bad_covariance")
         values = values[[rows.index(name) for name in labels]]
@@ -104,3 +107,10 @@ def _difference(rows: Sequence[str], columns: Sequence[str]) -> str:
         return f"rows and columns have different names: {', and '.join(alone)}"
     row, column = next(pair for pair in zip(rows, columns, strict=True) if pair[0] != pair[1])
     return f"rows and columns are in different orders: the row '{row}' faces the column '{column}'"
+
+
+def _same_but_for_case(first: Sequence[str], second: Sequence[str]) -> bool:
+    folded = [name.casefold() for name in first]
+    return first == second or (
+        folded == [name.casefold() for name in second] and not repeated(folded)
+    )

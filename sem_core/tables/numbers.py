@@ -86,7 +86,10 @@ def read_numbers(
     lines = [row.line for row in body]
     cells = _triangle(cells, width) if triangle else rectangle(cells, width, lines, path)
     notes = _blank_row_notes(grid[start:], path)
-    if header and not triangle and (remarks := _text_columns(cells, header, names)):
+    if header and (remarks := _text_columns(cells, header, names)):
+        for texts in ([row[j] for row in cells] for j in remarks):
+            if triangle and not labelled and set(texts) <= set(header):  # the rows' names
+                labelled, first = True, texts
         notes += (f"Passed over as text: the column {listing(header[j] for j in remarks)}.",)
         header, *cells = (
             [c for j, c in enumerate(r) if j not in remarks] for r in [header, *cells]

@@ -50,3 +50,9 @@ def test_a_square_table_needs_its_orientation_said(tmp_path):
         [1.5, 3],
         [2, 4],
     ]
+
+
+def test_volume_numbers_are_not_taken_for_numbered_regions(tmp_path):
+    (tmp_path / "s.txt").write_text("\n".join(f"{n} {n % 3}.5 {n % 4}.25" for n in range(1, 30)))
+    with pytest.raises(InputError, match="may be the volumes"):
+        read_series(tmp_path / "s.txt", ["1", "2"])

@@ -108,3 +108,16 @@ def test_a_bad_tag_in_a_matlab_file_does_not_reach_scipy(tmp_path):
     (tmp_path / "x.mat").write_bytes(content[:-80] + b"\x63" + content[-79:])
     with pytest.raises(InputError, match="parts are damaged"):
         read_array(tmp_path / "x.mat")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,a,b\nA,4,1\nB,1,2",
+        "A,B,region\n1,2,B\n4,1,A",
+        ",A,B,Remarks\nA,4,1,checked\nB,1,2,",
+    ],
+)
+def test_matrices_as_a_spreadsheet_leaves_them(tmp_path, text):
+    values, names = read_matrix(put(tmp_path / "m.csv", text), ["A", "B"])
+    assert (values.tolist(), names) == ([[4, 1], [1, 2]], ("A", "B"))

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
+from unicodedata import normalize
 
 from sem_core.errors import InputError, listing, raise_all, suggest
 from sem_core.study.load.covariates import check_design, fold, read_covariates
@@ -51,6 +52,8 @@ def read_participants(
         for group, times in sizes.items()
         if group != names[fold(group)]
     ]
+    if ungrouped := [subject for subject, group, _ in rows.values() if not group]:
+        warnings.append(f"Left out, for want of a {columns.group_column}: {listing(ungrouped)}.")
     warnings += _near_misses(sizes, settings.group.compare)
     groups = [(subject, group and names[fold(group)]) for subject, group, _ in rows.values()]
     compared = [group in settings.group.compare for _, group in groups]
@@ -71,7 +74,10 @@ def _near_misses(sizes: Mapping[str, int], compared: Sequence[str]) -> Iterator[
         if (name := fold(group)) in wanted or name.isdigit():
             continue
         shortened = [other for other in wanted if other.startswith(name) or name.startswith(other)]
-        if close := get_close_matches(name, wanted, n=1, cutoff=0.7) or shortened:
+        if (
+            close := get_close_matches(normalize("NFKC", name), wanted, n=1, cutoff=0.7)
+            or shortened
+        ):
             yield (
                 f"The group '{group}' ({size} listed) is not compared, and is left out. "
                 f"Did you mean '{wanted[close[0]]}'?"

@@ -129,8 +129,8 @@ def test_a_matrix_whose_diagonal_does_not_tell_is_asked_about(tmp_path, diagonal
     ("change", "message"),
     [
         (
-            lambda m: m.rename(index={"B": "b"}),
-            "only the rows have 'b', and only the columns have 'B'",
+            lambda m: m.rename(index={"B": "X"}),
+            "only the rows have 'X', and only the columns have 'B'",
         ),
         (lambda m: signals(0), "not square.*data.timeseries"),
     ],
@@ -300,3 +300,12 @@ def test_the_methods_count_the_compcor_components_that_were_used(tmp_path):
     text = " ".join(cleaning(load_study(study), {"nilearn": ""}))
     assert "white matter (5 in every run) and of cerebrospinal fluid (2 to 3 a run)" in text
     assert recordings(study)[0].runs[0].dof == 150 - 5 - 2 - 1
+
+
+def test_a_row_without_a_group_and_a_slip_in_a_trial_type_are_mentioned(tmp_path):
+    put(tmp_path / "e.csv", "onset,duration,trial_type\n0,40,go\n90,40,go.")
+    data = SERIES | {"events": "e.csv", "tr": 2}
+    study = write_study(tmp_path, 4, data=data, task={"conditions": "go"})
+    with_participants(study, group=["Patient", "Control", "Patient", ""])
+    assert "Left out, for want of a group: s03." in warnings(study)
+    assert "'go.' were not read as 'go'" in recordings(study)[0].runs[0].notes[0]
