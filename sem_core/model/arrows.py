@@ -11,6 +11,7 @@ ARROW = re.compile("<-*>|-+>|<-+|[\u2192\u2190\u2194]")
 LATENT = re.compile(r"latent\s*:(?!=)", re.IGNORECASE)
 _RESERVED = "<>~=*,"
 _FORM = "Write 'A -> B' or 'A <-> B', optionally followed by ', label, value'."
+_ONE_A_LINE = "Each arrow needs a line to itself."
 
 
 def parse_arrows(lines: Sequence[Text], origin: str) -> Model:
@@ -29,7 +30,9 @@ def parse_arrows(lines: Sequence[Text], origin: str) -> Model:
 
 
 def _row(line: Text, latent: dict[str, Text]) -> Parameter:
-    arrow, *options = line.split(",")
+    arrow, *options = line.split(",", "[]")  # sem makes up labels such as C[F1,F2]
+    while options and not options[-1]:
+        options.pop()
     signs = list(ARROW.finditer(arrow.bare))
     if len(signs) != 1:
         raise line.error(f"expected one arrow before any comma in '{line.raw}'", _FORM)
@@ -53,17 +56,17 @@ def _row(line: Text, latent: dict[str, Text]) -> Parameter:
 def _label_and_value(line: Text, options: Sequence[Text]) -> tuple[str, float | None]:
     """With a label the value is a start; without one (``NA``) it is fixed."""
     if len(options) > 2:
-        raise line.error("too many commas", f"{_FORM} Decimals take a point.")
+        raise line.error("too many commas", f"{_FORM} Decimals take a point. {_ONE_A_LINE}")
     label, value = "", None
     if options and options[0].bare not in ("", "NA"):
         if options[0].number() is not None:
             fix = f"To fix the parameter, write ', NA, {options[0].raw}'."
             raise line.error(f"the number {options[0].raw} stands where the label goes", fix)
-        label = options[0].name(_RESERVED)
+        label = options[0].name(_RESERVED.replace(",", ""))
     if len(options) == 2 and options[1].bare not in ("", "NA"):
         value = options[1].number()
         if value is None:
-            raise line.error(f"'{options[1].raw}' is not a number", _FORM)
+            raise line.error(f"'{options[1].raw}' is not a number", f"{_FORM} {_ONE_A_LINE}")
     if options and options[0].bare == "NA" and value is None:
         fix = "Give the value, or a label to leave it free."
         raise line.error("the label NA fixes a parameter, but no value is given", fix)

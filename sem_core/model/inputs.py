@@ -5,8 +5,9 @@ from itertools import combinations
 
 from sem_core.errors import InputError
 from sem_core.model.input_terms import factors_of, is_input
+from sem_core.model.limits import check_size
 from sem_core.model.ram import ram_of
-from sem_core.model.table import Model, Parameter, check_size
+from sem_core.model.table import Model, Parameter
 
 
 def inputs_of(model: Model) -> tuple[str, ...]:

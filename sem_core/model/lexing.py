@@ -4,13 +4,17 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
+from itertools import accumulate
 
 from sem_core.errors import InputError
+from sem_core.model.limits import check_text
 
-MAX_CHARACTERS = 1_000_000
 _QUOTES = {'"': '"', "'": "'", "`": "`", "\u201c": "\u201d", "\u2018": "\u2019"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _HIDDEN = "\0"
+_TYPESET = re.compile(r"[\u223c\u02dc\u2217]|(?<![\w)])[\u2212\u2013](?=[\d.>])")
+"""The tildes, stars and minus signs of typeset text. A dash inside a name is left alone."""
+_PLAIN = {"\u223c": "~", "\u02dc": "~", "\u2217": "*", "\u2212": "-", "\u2013": "-"}
 
 
 @dataclass(frozen=True)
@@ -32,10 +36,14 @@ class Text:
         stop = start + len(bare.strip())
         return Text(self.raw[start:stop], self.bare[start:stop], self.origin, self.line)
 
-    def split(self, separator: str) -> list["Text"]:
-        """Cut wherever the regular expression matches outside quotes."""
+    def split(self, separator: str, brackets: str = "") -> list["Text"]:
+        """Cut wherever the regular expression matches, outside quotes and these ``brackets``."""
+        matches = list(re.finditer(separator, self.bare))
+        if brackets and self.bare.count(brackets[0]) == self.bare.count(brackets[1]) > 0:
+            depth = list(accumulate((c == brackets[0]) - (c == brackets[1]) for c in self.bare))
+            matches = [match for match in matches if depth[match.start()] <= 0]
         pieces, start = [], 0
-        for match in re.finditer(separator, self.bare):
+        for match in matches:
             pieces.append(self.part(start, match.start()))
             start = match.end()
         return [*pieces, self.part(start)]
@@ -73,8 +81,7 @@ class Text:
 
 def statements(source: str, origin: str) -> list[Text]:
     """Cut a model into its statements, at line ends and semicolons, without comments."""
-    if len(source) > MAX_CHARACTERS:
-        raise InputError(f"a model may hold at most {MAX_CHARACTERS:,} characters", origin)
+    check_text(source, origin)
     source = unicodedata.normalize("NFC", source).lstrip("\ufeff")
     if _HIDDEN in source:
         raise InputError("the model is not plain text", origin, "Save it as a text file.")
@@ -94,4 +101,7 @@ def _mask(line: str, origin: str, number: int) -> Text:
             bare += _HIDDEN * (stop + 1 - start)
         else:
             bare.append(char)
-    return Text(line[: len(bare)], "".join(bare), origin, number)
+    raw = list(line[: len(bare)])
+    for sign in _TYPESET.finditer("".join(bare)):
+        raw[sign.start()] = bare[sign.start()] = _PLAIN[sign[0]]
+    return Text("".join(raw), "".join(bare), origin, number)

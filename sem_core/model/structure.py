@@ -1,11 +1,13 @@
 """What a fit asks of a model beyond its text: intercepts, fixed predictors and groups."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import combinations_with_replacement
 
 from sem_core.errors import InputError, suggest
-from sem_core.model.table import Model, Parameter, check_size, share_fixed_values
+from sem_core.model.defaults import Defaults
+from sem_core.model.limits import check_size
+from sem_core.model.table import Model, Parameter, share_fixed_values
 
 EQUALITIES = (
     "loadings",
@@ -28,11 +30,12 @@ class Structure:
     fixed_x: bool | tuple[str, ...] = True
     """Hold lavaan's predictors at the sample's moments; or none; or these variables."""
     constant: str = ""
-    """The constant of a raw-moment matrix: a path from it is an intercept."""
+    """What the model calls the constant 1: a path from it is an intercept."""
     groups: tuple[str, ...] = ()
     equal: tuple[str, ...] = ()
     unequal: tuple[tuple[str, ...], ...] = ()
     """The cells that ``equal`` spares."""
+    defaults: Defaults = field(default_factory=Defaults)
 
 
 def build(tables: Sequence[Model], structure: Structure) -> Model:
@@ -44,15 +47,22 @@ def build(tables: Sequence[Model], structure: Structure) -> Model:
     check_size(*size, f"{tables[0].origin} in {len(tables)} groups")
     shared = _shared_labels(tables[0], structure)
     # Equal intercepts tie the groups to one origin, so later groups' latent means can be told.
-    free_means = "intercepts" in structure.equal and "means" not in structure.equal
+    # Likewise equal loadings tie them to one scale.
+    released = set()
+    if "intercepts" in structure.equal:
+        released.add("means")
+    if "loadings" in structure.equal and structure.defaults.std_lv:
+        released.add("lv.variances")
+    released -= set(structure.equal)
     rows = []
     for number, (group, table) in enumerate(zip(structure.groups, tables, strict=True)):
         for row in table.parameters:
-            if number and free_means and _kind(row, table) == "means" and not row.line:
+            if number and _kind(row, table) in released and not row.line:
                 row = replace(row, fixed=None)
             rows.append(replace(row, group=group, label=row.label or shared.get(row.cell, "")))
     table_rows = share_fixed_values(rows, tables[0].origin)
-    return replace(tables[0], parameters=table_rows, groups=structure.groups)
+    notes = tuple(note for table in tables for note in table.notes)
+    return replace(tables[0], parameters=table_rows, groups=structure.groups, notes=notes)
 
 
 def _complete(model: Model, structure: Structure) -> Model:
@@ -60,22 +70,27 @@ def _complete(model: Model, structure: Structure) -> Model:
     if drawn:
         model = _without_constant(model, structure.constant)
     if isinstance(structure.fixed_x, tuple):
-        model = _hold(model.with_random_predictors(), structure.fixed_x)
+        held = [name for name in structure.fixed_x if name != structure.constant]
+        model = _hold(model.with_random_predictors(), held)
     elif not structure.fixed_x:
         model = model.with_random_predictors()
-    if structure.intercepts or model.has_means:
-        model = with_intercepts(model, default=0.0 if drawn else None)
+    defaults = structure.defaults
+    if structure.intercepts or model.has_means or defaults.preset == "growth":
+        observed = 0.0 if drawn else defaults.observed_intercept
+        model = with_intercepts(model, observed, defaults.latent_intercept)
     return model
 
 
-def with_intercepts(model: Model, default: float | None = None) -> Model:
-    """Add the missing intercepts after all other rows: 0 if latent, else free or ``default``."""
+def with_intercepts(
+    model: Model, observed: float | None = None, latent: float | None = 0.0
+) -> Model:
+    """Add the missing intercepts after all other rows, at these values or (for None) free."""
     given = {row.lhs for row in model.parameters if row.is_intercept}
     held = {row.lhs for row in model.parameters if row.exogenous}
     added = [
         Parameter(name, "~1", "", exogenous=True)
         if name in held
-        else Parameter(name, "~1", "", fixed=0.0 if name in model.latent else default)
+        else Parameter(name, "~1", "", fixed=latent if name in model.latent else observed)
         for name in model.variables
         if name not in given
     ]

@@ -7,9 +7,8 @@ from typing import Literal
 
 from sem_core.errors import InputError, suggest
 from sem_core.model.input_terms import is_input
+from sem_core.model.limits import check_size
 
-MAX_VARIABLES = 300
-MAX_PARAMETERS = 3000
 PLACE_LABEL = re.compile(r"(?<![\w.])\.p\d+\.(?![\w.])")
 """The labels that make groups equal. They look like lavaan's, but may be numbered otherwise."""
 
@@ -36,6 +35,8 @@ class Parameter:
     alias: str = ""
     """The label that the user wrote, where ``==`` replaced it by its equal."""
     group: str = ""
+    is_copy: bool = False
+    """Its label came from ``equal()``, and so must name another parameter."""
 
     @property
     def written_label(self) -> str:
@@ -104,6 +105,8 @@ class Model:
     definitions: tuple[Definition, ...] = ()
     groups: tuple[str, ...] = ()
     """In a model of several groups, each has the same variables and its own run of rows."""
+    notes: tuple[str, ...] = ()
+    """Where the text was read in a way that its author may not have meant."""
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -155,25 +158,15 @@ def assemble(
     check_size(len(mentioned), len(rows), origin)
     if not observed:
         raise InputError("the model has no observed variable", origin, "Add a line like 'A -> B'.")
-    cells = _distinct_cells(rows, origin)
+    cells = distinct_cells(rows, origin)
     variances = [Parameter(name, "~~", name) for name in observed + hidden]
     table = [*rows, *(row for row in variances if row.cell not in cells)]
     predictors = tuple(row.lhs for row in table if row.exogenous and row.is_variance)
     return Model(share_fixed_values(table, origin), observed, hidden, spelling, origin, predictors)
 
 
-def check_size(variables: int, parameters: int, origin: str) -> None:
-    """Refuse a model far beyond real use before it can exhaust the memory."""
-    if variables > MAX_VARIABLES or parameters > MAX_PARAMETERS:
-        raise InputError(
-            f"the model is too large: the limits are {MAX_VARIABLES} variables "
-            f"and {MAX_PARAMETERS} parameters",
-            origin,
-            "Split it into smaller networks.",
-        )
-
-
-def _distinct_cells(rows: Sequence[Parameter], origin: str) -> set[tuple[str, ...]]:
+def distinct_cells(rows: Sequence[Parameter], origin: str) -> set[tuple[str, ...]]:
+    """The rows' cells. Refuses one that is given twice, or that cannot be."""
     lines: dict[tuple[str, ...], int] = {}
     for row in rows:
         where = f"{origin}, line {row.line}"

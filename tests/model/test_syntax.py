@@ -75,7 +75,7 @@ def test_lavaan_formulas_may_span_lines_and_stack_modifiers():
         ("lag0(A) -> B", "cannot read"),
         ("f <~ a + b", "composites"),
         ("y ~ a*x\na > 0", "inequality"),
-        ("y ~ equal('a')*x", "modifier"),
+        ("y ~ equal('a')*x", "no parameter or label"),
         ("y ~ lower(0)*x", "modifier"),
         ("y ~ a*x + b*z\na == 2*b", "general constraints"),
         ("y ~ a*x\nd := a\nd == 0", "only labels"),

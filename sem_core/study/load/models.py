@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from sem_core.errors import InputError, listing
 from sem_core.estimate.estimators import Estimator
+from sem_core.model.cautions import text_cautions
 from sem_core.model.identify.rank import require_identified
 from sem_core.model.input_terms import factors_of, is_input
 from sem_core.model.inputs import inputs_of
@@ -51,7 +52,7 @@ def check_model(model: Model) -> None:
 
 def model_warnings(name: str, model: Model, text: str) -> list[str]:
     """What the user should know about a model that can run."""
-    warnings = []
+    warnings = [f"The model '{name}': {caution}" for caution in text_cautions(model)]
     added = [
         row for row in model.parameters if not (row.line or row.is_variance or is_input(row.lhs))
     ]
