@@ -1,34 +1,34 @@
 """Equivalent models: the arrows whose direction the data cannot speak to.
 
 We walk from the model to its equivalents, one edit at a time: reverse an arrow or a whole loop, or
-exchange an arrow and a covariance. Graph rules settle most edits. The rest are settled by fitting:
-two models of equal df are equivalent if one reproduces exactly what the other implies at random
-parameter values.
+exchange an arrow and a covariance. Graph rules settle most edits, and ``same_moments`` the rest.
+Edits that could mark a new arrow go first, cheap ones ahead. The limit counts work and not time,
+so the walk stops at the same place on every machine.
 """
 
-from collections import deque
-from collections.abc import Iterator
+from collections import defaultdict, deque
 from dataclasses import dataclass, replace
-from itertools import combinations, compress, islice
+from functools import cached_property, lru_cache
+from itertools import compress, islice
 from typing import Literal
 
 import networkx as nx
 import numpy as np
 
-from sem_core.arrays import Floats, log_determinant
-from sem_core.estimate.engine import fit_covariances
-from sem_core.estimate.fit_result import FitOptions
-from sem_core.estimate.stability import spectral_radius
-from sem_core.model.graph import bidirected_graph, directed_graph
+from sem_core.estimate.same_moments import MomentCheck
 from sem_core.model.identify.half_trek import is_pure_graph
 from sem_core.model.ram import ram_of
 from sem_core.model.table import Model, Parameter
 
 _Form = Literal["forward", "backward", "covariance"]
+_FORMS: tuple[_Form, ...] = ("forward", "backward", "covariance")
 _State = tuple[_Form, ...]
 """The form of each row that may be edited, against the row as it was written."""
+_Edit = tuple[_State, _State]
+"""A state that is known to be equivalent, and a neighbour of it."""
 _EDITS = ("reversed", "made a covariance")
-_MOST_MODELS, _MOST_FIT_CELLS = 300, 400_000
+WORK_LIMIT = 2_000_000
+"""About a second of one core. Each step is charged by the model's size alone."""
 
 
 @dataclass(frozen=True)
@@ -58,50 +58,81 @@ class Equivalence:
         return lines or ["No arrow was found that can be reversed or made a covariance."]
 
 
-def equivalent_arrows(model: Model) -> Equivalence:
+@lru_cache(maxsize=16)
+def equivalent_arrows(model: Model, limit: int = WORK_LIMIT) -> Equivalence:
     """Search an identified model's equivalents. Loadings, fixed and tied paths are left alone."""
     if model.has_means:
         return Equivalence((), complete=False)
-    walk = _Walk(model.with_random_predictors())
-    seen = {(index, form) for index, form in enumerate(walk.start)}
-    queue, visited = deque([walk.start]), {walk.start}
-    for _ in range(_MOST_MODELS):
-        if not queue:
-            break
-        state = queue.popleft()
-        for neighbour in walk.neighbours(state):
-            news = set(enumerate(neighbour)) - seen
-            # New covariances multiply the models to visit, and lead to no further reversals.
-            dead_end = any(
-                new == "covariance" != old for new, old in zip(neighbour, state, strict=True)
-            )
-            if (
-                neighbour in visited
-                or (dead_end and not news)
-                or not walk.equivalent(state, neighbour)
-            ):
-                continue
-            seen |= news
-            visited.add(neighbour)
+    walk = _Walk(model.with_random_predictors(), limit)
+    paths = [(index, row) for index, row in enumerate(walk.rows) if row.is_path]
+    unseen = {(index, form) for index, _ in paths for form in _FORMS[1:]}
+    visited = {walk.start}
+    fresh, deferred = deque[_Edit](), deque[_Edit]()
+    walk.queue_edits(walk.start, fresh)
+    while unseen and (fresh or deferred) and walk.allowance > 0:
+        is_deferred = not fresh
+        known, other = (fresh or deferred).popleft()
+        if other in visited:
+            continue
+        # New covariances multiply the models to visit, and lead to no further reversals.
+        dead_end = other.count("covariance") > known.count("covariance")
+        if unseen.isdisjoint(enumerate(other)) and not is_deferred:
             if not dead_end:
-                (queue.appendleft if news else queue.append)(neighbour)
+                deferred.append((known, other))
+        elif walk.equivalent(known, other):
+            unseen -= set(enumerate(other))
+            visited.add(other)
+            if not dead_end:
+                walk.queue_edits(other, fresh)
 
-    arrows = [
-        AmbiguousArrow(
-            row.source, row.target, (index, "backward") in seen, (index, "covariance") in seen
-        )
-        for index, row in enumerate(walk.rows)
-        if row.is_path
-    ]
+    arrows = (
+        AmbiguousArrow(row.source, row.target, *((index, f) not in unseen for f in _FORMS[1:]))
+        for index, row in paths
+    )
     ambiguous = tuple(arrow for arrow in arrows if arrow.reversible or arrow.as_covariance)
-    settled = sum(a.reversible and a.as_covariance for a in ambiguous) == len(arrows)
-    return Equivalence(ambiguous, settled or (not queue and walk.budget > 0))
+    return Equivalence(ambiguous, not unseen or not (fresh or deferred or walk.undecided))
+
+
+class _Graph:
+    """The editable arrows and covariances of one state."""
+
+    def __init__(self, rows: list[Parameter], state: _State) -> None:
+        self.parents: defaultdict[str, set[str]] = defaultdict(set)
+        self.siblings: defaultdict[str, set[str]] = defaultdict(set)
+        self.adjacent: defaultdict[str, set[str]] = defaultdict(set)
+        self.arrows = nx.DiGraph()
+        for row, form in zip(rows, state, strict=True):
+            source, target = _ends(row, form)
+            self.adjacent[source].add(target)
+            self.adjacent[target].add(source)
+            if form == "covariance":
+                self.siblings[source].add(target)
+                self.siblings[target].add(source)
+            else:
+                self.parents[target].add(source)
+                self.arrows.add_edge(source, target)
+        doubled = sum(map(len, self.adjacent.values())) < 2 * len(rows)
+        self.is_simple = not doubled and nx.is_directed_acyclic_graph(self.arrows)
+        """No loop, and no pair with both an arrow and a covariance."""
+
+    def moves_collider(self, row: Parameter, old: _Form, new: _Form) -> bool:
+        """Whether an arrowhead comes or goes beside one from a variable that the far end lacks."""
+        for headless in {old, new} - {"covariance"}:
+            near, far = _ends(row, headless)
+            if not self.parents[near] | self.siblings[near] <= {far, *self.adjacent[far]}:
+                return True
+        return False
+
+    def have_same_inputs(self, row: Parameter) -> bool:
+        """Then any link between the two may replace any other (Lee and Hershberger 1990)."""
+        ends = {row.lhs, row.rhs}
+        return all(s[row.lhs] - ends == s[row.rhs] - ends for s in (self.parents, self.siblings))
 
 
 class _Walk:
     """The models that differ from one in the form of its free arrows and covariances."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, limit: int) -> None:
         ram = ram_of(model)
         alone = np.append(np.bincount(ram.slot[ram.free]) == 1, False)[ram.slot]
         self.editable = [
@@ -112,119 +143,79 @@ class _Walk:
         self.model, self.pure = model, is_pure_graph(model)
         self.rows = [model.parameters[index] for index in self.editable]
         self.start: _State = tuple("forward" if row.is_path else "covariance" for row in self.rows)
-        self.covariances = _implied_at_random(model)
-        self.budget = _MOST_FIT_CELLS if len(self.covariances) else 0
-        self.fitted: dict[_State, bool] = {}
+        self.allowance, self.undecided = limit, False
+        self._graphs: dict[_State, _Graph] = {}
+        self._checked: dict[_State, bool] = {}
+        self._variants = [{form: _edited(row, form) for form in _FORMS} for row in self.rows]
 
-    def build(self, state: _State) -> Model:
-        rows = list(self.model.parameters)
-        for index, row, form in zip(self.editable, self.rows, state, strict=True):
-            source, target = (
-                (row.target, row.source) if form == "backward" else (row.source, row.target)
-            )
-            rows[index] = Parameter(target, "~~" if form == "covariance" else "~", source)
-        return replace(self.model, parameters=tuple(rows))
-
-    def neighbours(self, state: _State) -> Iterator[_State]:
-        forms: tuple[_Form, ...] = ("forward", "backward", "covariance")
-        model = self.build(state)
-        rows = [model.parameters[index] for index in self.editable]
-        arrows, siblings = directed_graph(model), bidirected_graph(model)
-        # ``_by_rule`` would refuse these edits too, but only after building two whole graphs.
-        screen = self.pure and len(arrows) > 8 and _is_simple(arrows, siblings)
+    def queue_edits(self, state: _State, queue: deque[_Edit]) -> None:
+        """Put in front the edits that a rule allows, and leave out those that one excludes."""
+        self.allowance -= 100 + 20 * len(self.rows)
+        graph = self._graph(state)
+        # A loop stands in for a larger acyclic graph only by chance, so there colliders must stay.
+        screen = self.pure and graph.is_simple and len(self.model.variables) > 8
         for index, (row, old) in enumerate(zip(self.rows, state, strict=True)):
-            for new in forms:
-                if new != old and not (screen and _moves_collider(arrows, siblings, row, old, new)):
-                    yield (*state[:index], new, *state[index + 1 :])
-        for cycle in islice(nx.simple_cycles(arrows), 20):
-            edges = set(zip(cycle, [*cycle[1:], cycle[0]], strict=True))
-            turned = [row.is_path and (row.source, row.target) in edges for row in rows]
-            if len(cycle) > 2 and sum(turned) == len(cycle):
-                yield tuple(
-                    forms[1 - forms.index(f)] if turn else f
-                    for f, turn in zip(state, turned, strict=True)
+            is_allowed = self.pure and graph.is_simple and graph.have_same_inputs(row)
+            for new in _FORMS:
+                if new != old and not (screen and graph.moves_collider(row, old, new)):
+                    edit = state, (*state[:index], new, *state[index + 1 :])
+                    (queue.appendleft if is_allowed else queue.append)(edit)
+        for cycle in () if graph.is_simple else islice(nx.simple_cycles(graph.arrows), 20):
+            if len(cycle) > 2:
+                edges = set(zip(cycle, [*cycle[1:], cycle[0]], strict=True))
+                turned = (
+                    _FORMS[1 - _FORMS.index(form)]
+                    if form != "covariance" and _ends(row, form) in edges
+                    else form
+                    for row, form in zip(self.rows, state, strict=True)
                 )
+                queue.append((state, tuple(turned)))
 
     def equivalent(self, known: _State, other: _State) -> bool:
         """Whether ``other`` is equivalent, given that ``known`` is."""
-        before, after = self.build(known), self.build(other)
-        if len({row.cell for row in after.parameters}) < len(after.parameters):
+        if other in self._checked:
+            return self._checked[other]
+        self.allowance -= 50 + 3 * len(self.model.parameters)
+        rows = list(self.model.parameters)
+        for index, variants, form in zip(self.editable, self._variants, other, strict=True):
+            rows[index] = variants[form]
+        if len({row.cell for row in rows}) < len(rows):
             return False
-        if self.pure and (ruled := _by_rule(before, after)) is not None:
+        if self.pure and (ruled := self._by_rule(known, other)) is not None:
             return ruled
-        if other not in self.fitted and self.budget > 0:
-            self.budget -= len(after.parameters) ** 2
-            count = len(self.covariances)
-            fits = fit_covariances(
-                after,
-                self.covariances,
-                np.full(count, 1e6),
-                range(count),
-                FitOptions("ml", "wishart", 6),
-            )
-            self.fitted[other] = all(
-                fit.indices["chisq"] < 1e-5
-                and not {"unstable", "not_identified"} & set(fit.reasons)
-                for fit in fits
-            )
-        return self.fitted.get(other, False)
+        edited = replace(self.model, parameters=tuple(rows))
+        verdict, work = self._check.equivalent(edited, self.allowance)
+        self.allowance -= work
+        self.undecided |= verdict is None
+        return self._checked.setdefault(other, bool(verdict))
+
+    def _by_rule(self, known: _State, other: _State) -> bool | None:
+        """For simple graphs: colliders must stay, and a link between twins may be edited."""
+        before, after = self._graph(known), self._graph(other)
+        if not before.is_simple:
+            return None
+        if not after.is_simple:
+            return False if len(self.model.variables) > 8 else None
+        ((row, old, new),) = (e for e in zip(self.rows, known, other, strict=True) if e[1] != e[2])
+        if before.moves_collider(row, old, new):
+            return False
+        return True if before.have_same_inputs(row) else None
+
+    def _graph(self, state: _State) -> _Graph:
+        if state not in self._graphs:
+            self.allowance -= 50 + 10 * len(self.rows)
+            self._graphs[state] = _Graph(self.rows, state)
+        return self._graphs[state]
+
+    @cached_property
+    def _check(self) -> MomentCheck:
+        return MomentCheck(self.model)
 
 
-def _by_rule(before: Model, after: Model) -> bool | None:
-    """For graphs without loops or double links: colliders must stay, and twins may be edited."""
-    graphs = [(directed_graph(model), bidirected_graph(model)) for model in (before, after)]
-    for arrows, siblings in graphs:
-        if not _is_simple(arrows, siblings):
-            # A loop can only stand in for an acyclic graph by chance; fitting would be slow.
-            return False if arrows is graphs[1][0] and len(arrows) > 8 else None
-    if _colliders(*graphs[0]) != _colliders(*graphs[1]):
-        return False
-    (row,) = (
-        new for old, new in zip(before.parameters, after.parameters, strict=True) if old != new
-    )
-    ends = {row.lhs, row.rhs}
-    inputs = [(set(graphs[0][0].pred[end]) - ends, set(graphs[0][1][end]) - ends) for end in ends]
-    return True if inputs[0] == inputs[1] else None  # Lee and Hershberger's replacing rule
+def _ends(row: Parameter, form: _Form) -> tuple[str, str]:
+    return (row.target, row.source) if form == "backward" else (row.source, row.target)
 
 
-def _is_simple(arrows: nx.DiGraph, siblings: nx.Graph) -> bool:
-    """No loop, and no pair with both an arrow and a covariance."""
-    doubled = any(siblings.has_edge(*edge) for edge in arrows.edges)
-    return not doubled and nx.is_directed_acyclic_graph(arrows)
-
-
-def _moves_collider(
-    arrows: nx.DiGraph, siblings: nx.Graph, row: Parameter, old: _Form, new: _Form
-) -> bool:
-    """Whether an arrowhead comes or goes beside one from a variable that the far end lacks."""
-    ends = {"backward": (row.target, row.source), "forward": (row.source, row.target)}
-    for headless, (near, far) in ends.items():
-        linked = {far, *arrows.pred[far], *arrows.succ[far], *siblings[far]}
-        if headless in (old, new) and not {*arrows.pred[near], *siblings[near]} <= linked:
-            return True
-    return False
-
-
-def _colliders(arrows: nx.DiGraph, siblings: nx.Graph) -> set[tuple[str, ...]]:
-    """The triples a, b, c with two arrowheads at b and no link between a and c."""
-    return {
-        (a, node, c)
-        for node in arrows
-        for a, c in combinations(sorted({*arrows.pred[node], *siblings[node]}), 2)
-        if not (arrows.has_edge(a, c) or arrows.has_edge(c, a) or siblings.has_edge(a, c))
-    }
-
-
-def _implied_at_random(model: Model) -> Floats:
-    """Two covariances that the model implies at moderate random values; none if it has none."""
-    ram, rng = ram_of(model), np.random.default_rng(0)
-    shape = (40, len(ram.row))
-    crowd = np.sqrt(np.bincount(ram.row[~ram.is_variance], minlength=ram.size).clip(1))[ram.row]
-    signed = rng.uniform(0.4, 0.8, shape) * rng.choice([-1, 1], shape) / crowd
-    drawn = np.where(
-        ram.is_variance, rng.uniform(0.7, 1.3, shape), np.where(ram.is_path, signed, signed / 2)
-    )
-    values = np.tile(ram.fixed, (len(drawn), 1))
-    values[:, ram.free] = drawn[:, ram.first[ram.slot[ram.free]]]
-    sigma = ram.implied(values).covariance[:, : ram.n_observed, : ram.n_observed]
-    return sigma[np.isfinite(log_determinant(sigma)) & (spectral_radius(ram, values) < 0.9)][:2]
+def _edited(row: Parameter, form: _Form) -> Parameter:
+    source, target = _ends(row, form)
+    return Parameter(target, "~~" if form == "covariance" else "~", source)

@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from sem_core.estimate import same_moments
 from sem_core.estimate.equivalent_models import equivalent_arrows
 from sem_core.model.syntax import parse_model
 from tests.support import arrows
@@ -59,3 +60,37 @@ def test_acyclic_reversals_are_those_of_the_markov_equivalence_class(seed):
         for edge in member
     }
     assert found(arrows(edges))[0] == {a + b for a, b in edges if (b, a) in seen}
+
+
+DENSE = "A -> B; B -> C; C -> D; D -> E; E -> A; A -> C; B -> D; C -> E; A <-> D; B <-> E"
+
+
+def test_the_walk_obeys_its_limit_and_says_when_it_stopped_short():
+    whole, cut = (equivalent_arrows(parse_model(DENSE), *limit) for limit in ([], [30_000]))
+    assert whole.complete and len(whole.arrows) == 8
+    assert not cut.complete and len(cut.arrows) < 8 and "cut short" in cut.lines()[-1]
+
+
+def test_a_fit_beyond_the_limit_is_not_begun(monkeypatch):
+    monkeypatch.delattr(same_moments, "minimise")
+    ring = [(f"r{k}", f"r{(k + 1) % 40}") for k in range(40)]
+    assert not equivalent_arrows(parse_model(arrows(ring)), 50_000).complete
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_vanishing_minors_exclude_no_equivalent_model(seed, monkeypatch):
+    rng, pairs = np.random.default_rng(seed), list(combinations("ABCD", 2))
+    signs = rng.choice(["->", "<-", "->", "<->"], 4)
+    text = "; ".join(
+        sign.join(pairs[k]) for sign, k in zip(signs, rng.permutation(6), strict=False)
+    )
+    screened = equivalent_arrows.__wrapped__(parse_model(text))
+    monkeypatch.setattr(same_moments, "_minors", lambda covariances: np.zeros(1))
+    assert equivalent_arrows.__wrapped__(parse_model(text)) == screened
+
+
+def test_the_cheap_edits_of_a_dense_graph_come_before_its_limit():
+    pairs = [pair for pair in combinations("ABCDEFGHIJKL", 2) if pair != ("A", "B")]
+    marked = equivalent_arrows(parse_model(arrows(pairs)), 300_000).arrows
+    reversible = {(arrow.source, arrow.target) for arrow in marked if arrow.reversible}
+    assert reversible == set(combinations("CDEFGHIJKL", 2))
