@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from sem_core.errors import InputError
 
 if TYPE_CHECKING:
-    from sem_core.library.api import compare, correlations, fit, fit_many
+    from sem_core.library.api import compare, correlations, fit, fit_many, identify
     from sem_core.library.result import Result
 
 __version__ = "0.2.0"
-__all__ = ["InputError", "Result", "compare", "correlations", "fit", "fit_many"]
+__all__ = ["InputError", "Result", "compare", "correlations", "fit", "fit_many", "identify"]
 
 
 def __getattr__(name: str) -> Any:

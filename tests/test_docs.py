@@ -63,6 +63,7 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
     schools = items.set_axis(["x1", "x2", "x3", "x4"], axis=1).assign(school=["a", "b"] * 150)
     settings = {
         'group="school"': {"data": schools, "model": "f =~ x1 + x2 + x3 + x4"},
+        "factor_scores": {"data": schools},
         "MBSA2": {"data": ordinal, "model": "f =~ " + " + ".join(ordinal)},
     }
     names = {"sem_core": sem_core, "klein": pd.DataFrame(oracle("lavaan_fox")["klein"])}

@@ -15,6 +15,9 @@ def _option(panel: str, text: str, *names: str) -> Any:
 
 _SAMPLE, _MODEL, _METHOD, _OUTPUT = "Sample", "Model", "Method", "Output"
 _Repeated = list[str] | None
+DefaultsOption = Annotated[str, _option(_MODEL, "As lavaan's sem, cfa, growth or lavaan.")]
+StdLvOption = Annotated[bool, _option(_MODEL, "Scale factors by unit variance.", "--std-lv")]
+OrthogonalOption = Annotated[bool, _option(_MODEL, "Let factors not covary.", "--orthogonal")]
 
 
 def fit(
@@ -27,6 +30,9 @@ def fit(
         _Repeated, _option(_SAMPLE, "Ordinal columns: A,B or, for text, A,B=low,mid,high.")
     ] = None,
     group: Annotated[str | None, _option(_SAMPLE, "The column that holds the groups.")] = None,
+    defaults: DefaultsOption = "sem",
+    std_lv: StdLvOption = False,
+    orthogonal: OrthogonalOption = False,
     equal: Annotated[_Repeated, _option(_MODEL, "What groups share: loadings,intercepts…")] = None,
     unequal: Annotated[_Repeated, _option(_MODEL, "A parameter that --equal spares.")] = None,
     intercepts: Annotated[bool, _option(_MODEL, "Model the means too.", "--intercepts")] = False,
@@ -35,7 +41,7 @@ def fit(
         bool, _option(_MODEL, "Estimate predictors' moments.", "--random-x")
     ] = False,
     instruments: Annotated[str | None, _option(_MODEL, "For 2SLS: 'G + log(T)'.")] = None,
-    estimator: Annotated[str, _option(_METHOD, "ml, gls, uls, fiml, 2sls or piecewise.")] = "ml",
+    estimator: Annotated[str, _option(_METHOD, "ml, mlm, gls, uls, fiml, 2sls, piecewise.")] = "ml",
     likelihood: Annotated[str, _option(_METHOD, "normal (as lavaan) or wishart (Mx).")] = "normal",
     errors: Annotated[str | None, _option(_METHOD, "expected, observed or robust.")] = None,
     starts: Annotated[int, _option(_METHOD, "How many starting points to try.")] = 20,
@@ -45,7 +51,7 @@ def fit(
     block: Annotated[int, _option(_OUTPUT, "The rows that the bootstrap keeps together.")] = 1,
     interval: Annotated[str, _option(_OUTPUT, "percentile, normal or bca.")] = "percentile",
     show: Annotated[
-        _Repeated, _option(_OUTPUT, "Any of: effects, modifications, residuals, r2.")
+        _Repeated, _option(_OUTPUT, "Any of: effects, modifications, residuals, implied, r2.")
     ] = None,
     against: Annotated[Path | None, _option(_OUTPUT, "A nested model to test against.")] = None,
     diagram: Annotated[Path | None, _option(_OUTPUT, "A .svg or .dot file to draw.")] = None,
@@ -57,7 +63,6 @@ def fit(
     from sem_core.library.bootstrap.intervals import Interval
     from sem_core.library.request import Request
     from sem_core.library.result import Result
-    from sem_core.tables.files import read_text
 
     settings = {name: value for name, value in locals().items() if name in Request.__annotations__}
     files = [path for name in ("data", "cov", "moments") if (path := settings.pop(name))]
@@ -76,8 +81,10 @@ def fit(
         "ordered": fit_input.orders(ordered),
     }
 
+    fit_input.warn_of_encoding(files[0])
+
     def fitted(path: Path) -> Result:
-        request = Request(read_text(path), str(path), **settings)
+        request = Request(fit_input.read_model_text(path), str(path), **settings).normalised()
         request = fit_input.with_sample(request, data, cov, moments)
         try:
             return answer(request)

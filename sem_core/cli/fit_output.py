@@ -5,6 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
+from sem_core.estimate.residuals import MEAN
 from sem_core.library.arguments import choose
 from sem_core.library.bootstrap.intervals import Interval
 from sem_core.library.piecewise_result import PiecewiseResult
@@ -13,7 +14,7 @@ from sem_core.library.two_stage.system import TwoStageResult
 from sem_core.tables.write import json_text
 
 Tables = dict[str, pd.DataFrame]
-_Shown = Literal["effects", "modifications", "residuals", "r2"]
+_Shown = Literal["effects", "modifications", "residuals", "implied", "r2"]
 
 
 def check_choices(shown: Sequence[str], interval: str) -> Sequence[str]:
@@ -33,6 +34,11 @@ def diagnostics(result: Result, shown: Sequence[str]) -> Tables:
     if "residuals" in shown:
         for scale in ("raw", "standardized"):
             tables[f"{scale}_residuals"] = _unindexed(result.residuals(scale))
+    if "implied" in shown:
+        implied = result.implied_covariance
+        if (mean := result.implied_mean) is not None:
+            implied[MEAN] = mean
+        tables["implied_moments"] = _unindexed(implied)
     if "r2" in shown:
         tables["r_squared"] = _unindexed(result.r_squared.to_frame())
     return tables

@@ -1,11 +1,12 @@
 """``fmri-sem identify``."""
 
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sem_core.cli.arguments import AsJson, ModelFile
+from sem_core.cli.fit import DefaultsOption, OrthogonalOption, StdLvOption
 
 if TYPE_CHECKING:
     from sem_core.model.identify.algebra import Algebra
@@ -15,43 +16,42 @@ _LONGEST = 400
 
 def identify(
     model: ModelFile,
+    defaults: DefaultsOption = "sem",
+    std_lv: StdLvOption = False,
+    orthogonal: OrthogonalOption = False,
+    algebra: Annotated[
+        bool, typer.Option("--algebra", help="Solve for the parameters symbolically too.")
+    ] = False,
     seconds: Annotated[
-        float, typer.Option(min=0, max=86_400, help="The time limit of the algebra; 0 skips it.")
-    ] = 10,
+        float | None,
+        typer.Option(min=0, max=86_400, help="Do the algebra, for at most this long (10)."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Say whether a model can be estimated at all, and which arrows could as well be reversed."""
-    from sem_core.estimate.equivalent_models import equivalent_arrows
-    from sem_core.model.declarations import split_declarations
-    from sem_core.model.identify import verdict
-    from sem_core.model.identify.algebra import solve_algebraically
-    from sem_core.model.syntax import parse_model
-    from sem_core.tables.files import read_text
+    from sem_core.cli.fit_input import read_model_text
+    from sem_core.library.arguments import model_defaults
+    from sem_core.library.identification import identify_text
+    from sem_core.model.identify.verdict import Identification
     from sem_core.tables.write import json_text
 
-    parsed = parse_model(split_declarations(read_text(model), str(model))[0], str(model))
-    identification = verdict.identify(parsed)
-    equivalence = equivalent_arrows(parsed) if identification.identified else None
-    if not as_json:
-        print(*identification.lines(), sep="\n")
-        if added := [row.name for row in parsed.parameters if not row.line and not row.is_variance]:
-            print(f"Added by default: {', '.join(added)}.")
-        if equivalence:
-            print(
-                "\nWithout changing the fit, alone or together with others:",
-                *equivalence.lines(),
-                sep="\n  ",
-                flush=True,
-            )
-    algebra = solve_algebraically(parsed, seconds) if seconds else None
+    if seconds is None:
+        seconds = 10 if algebra or as_json else 0
+    chosen = model_defaults(defaults, std_lv, orthogonal)
+    result = identify_text(read_model_text(model), str(model), chosen)
     if as_json:
-        further = {
-            "equivalence": equivalence and asdict(equivalence),
-            "algebra": algebra and asdict(algebra),
-        }
-        print(json_text(asdict(identification) | further), end="")
-    elif algebra:
-        _print_algebra(algebra)
+        answers = {field.name: getattr(result, field.name) for field in fields(Identification)}
+        answers["notes"] = result.notes
+        answers["equivalence"] = result.equivalence and asdict(result.equivalence)
+        answers["algebra"] = asdict(result.algebra(seconds)) if seconds else None
+        print(json_text(answers), end="")
+        return
+    print(result, flush=True)
+    if result.equivalence:
+        heading = "\nWithout changing the fit, alone or together with others:"
+        print(heading, *result.equivalence.lines(), sep="\n  ", flush=True)
+    if seconds:
+        _print_algebra(result.algebra(seconds))
 
 
 def _print_algebra(algebra: "Algebra") -> None:

@@ -1,49 +1,25 @@
 """Likelihood-ratio tests of nested models."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
-import pandas as pd
-from scipy import special
 
 from sem_core.arrays import Floats, correlation
 from sem_core.errors import InputError
 from sem_core.estimate.engine import fit_samples
 from sem_core.estimate.fit_result import Fit, samples_of
+from sem_core.model.identify.rank import jacobian_rank
 from sem_core.model.ram import ram_of
+from sem_core.model.table import Model, Parameter, share_fixed_values
 
 
-def likelihood_ratio_tests(fits: Sequence[Fit]) -> pd.DataFrame:
-    """One row a fit, least restricted first, each tested against the row above.
+def difference_test(free: Fit, restricted: Fit, which: str) -> tuple[float, float]:
+    """The differences in χ² and df of two nested fits, which messages call ``which``.
 
     Fits with a scaled χ² get Satorra and Bentler's (2001) scaled difference.
     """
-    order = sorted(range(len(fits)), key=lambda index: fits[index].indices["df"])
-    for index, fit in enumerate(fits):
-        if not np.isfinite(fit.indices["chisq"]) or "not_identified" in fit.reasons:
-            cause = f"model {index + 1} has no usable minimum ({', '.join(fit.reasons)})"
-            raise InputError(cause)
-    tests = [[np.nan] * 3]
-    for a, b in pairwise(order):
-        _require_nested(fits[a], fits[b], f"models {a + 1} and {b + 1}")
-        tests.append(_test(fits[a], fits[b]))
-    rows = [
-        ["invalid" if fits[index].reasons else "ok", int(fits[index].indices["df"])]
-        + [fits[index].indices.get(name, np.nan) for name in ("aic", "bic", "chisq")]
-        + test
-        for index, test in zip(order, tests, strict=True)
-    ]
-    columns = ["status", "df", "aic", "bic", "chisq", "chisq_diff", "df_diff", "pvalue"]
-    table = pd.DataFrame(rows, pd.Index(np.add(order, 1), name="model"), columns)
-    held = {frozenset(row.lhs for row in fit.model.parameters if row.exogenous) for fit in fits}
-    if len(held) > 1:  # likelihoods given different predictors are on different scales
-        table[["aic", "bic"]] = np.nan
-    return table
-
-
-def _test(free: Fit, restricted: Fit) -> list[float]:
+    _require_nested(free, restricted, which)
     chisq, df = (restricted.indices[name] - free.indices[name] for name in ("chisq", "df"))
     if "chisq.scaled" in free.indices:
         means = [
@@ -51,7 +27,7 @@ def _test(free: Fit, restricted: Fit) -> list[float]:
             for fit in (free, restricted)
         ]
         chisq *= df / (means[1] - means[0]) if means[1] > means[0] else np.nan
-    return [chisq, df, special.chdtrc(df, max(chisq, 0))]
+    return chisq, df
 
 
 def _require_nested(free: Fit, restricted: Fit, which: str) -> None:
@@ -75,12 +51,62 @@ def _require_nested(free: Fit, restricted: Fit, which: str) -> None:
     implied = restricted.implied[order][:, order][None]
     target = replace(samples_of([free]), covariance=implied, mean=mean, patterns=())
     options = replace(free.options, starts=max(free.options.starts, 20))
-    (copy,) = fit_samples(free.model, target, [0], options)
-    if not copy.evidence.lowest_chisq < 2e-7 * copy.n:  # an unstable solution shows nesting too
+    # An unstable solution shows nesting too.
+    copies = (fit_samples(m, target, [0], options)[0] for m in _rescalings(free, restricted))
+    if not any(copy.evidence.lowest_chisq < 2e-7 * copy.n for copy in copies):
         raise InputError(f"{which} are not nested", fix="Compare AIC or BIC.")
     if restricted.indices["chisq"] < free.indices["chisq"] - 1e-6:
         cause = f"of {which}, the freer fits worse, so it missed its minimum"
         raise InputError(cause, fix="Try more starts.")
+
+
+def _rescalings(free: Fit, restricted: Fit) -> Iterator[Model]:
+    """The free model, then the same with its factors' scales set in other ways.
+
+    A marker's loading is 1, so it cannot become the 0 that the restricted model may give it. Any
+    other loading, or the factor's variance, sets the scale as well.
+    """
+    yield free.model
+    strengths = {
+        row.cell[:3]: abs(value)
+        for row, value in zip(restricted.model.parameters, restricted.standardized, strict=True)
+    }
+
+    def strongest(rows: list[Parameter]) -> list[Parameter]:
+        loadings = [row for row in rows if row.is_path]
+        return sorted(loadings, key=lambda row: -np.nan_to_num(strengths.get(row.cell[:3], 0)))
+
+    def variance(rows: list[Parameter]) -> list[Parameter]:
+        return [row for row in rows if row.is_variance]
+
+    for choose in (strongest, variance):
+        model = free.model
+        for factor in model.latent:
+            rows = [row for row in model.parameters if row.source == factor]
+            markers = {row.cell[:3] for row in rows if row.is_path and row.fixed}
+            choices = choose([row for row in rows if row.fixed is None or row.cell[:3] in markers])
+            if len(markers) == 1 and choices and choices[0].fixed is None:
+                model = _with_scale_moved(model, markers.pop(), choices[0].cell[:3])
+        if model != free.model:
+            yield model
+
+
+def _with_scale_moved(model: Model, marker: tuple[str, ...], setter: tuple[str, ...]) -> Model:
+    """The model with ``marker`` free and ``setter`` at 1, if that is the same model.
+
+    It is if neither fixed value is a constraint: then freeing both adds nothing to the rank.
+    """
+    rows = tuple(replace(r, fixed=None) if r.cell[:3] == marker else r for r in model.parameters)
+    rank = jacobian_rank(model).rank
+    if jacobian_rank(replace(model, parameters=rows)).rank > rank:
+        return model
+    places = [k for k, row in enumerate(rows) if row.cell[:3] == setter and row.fixed is None]
+    for fixed in (places, places[:1]):  # with equal loadings, one group sets the scale for all
+        moved = [replace(row, fixed=1.0) if k in fixed else row for k, row in enumerate(rows)]
+        candidate = replace(model, parameters=share_fixed_values(moved, model.origin))
+        if jacobian_rank(candidate).rank == rank:
+            return candidate
+    return model
 
 
 def _same_data(first: Fit, second: Fit, order: list[int]) -> bool:

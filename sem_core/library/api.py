@@ -2,43 +2,62 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sem_core.errors import InputError, listing
+from sem_core.errors import InputError
 from sem_core.estimate.engine import fit_covariances, fit_samples
 from sem_core.estimate.estimators import ESTIMATORS
-from sem_core.estimate.fit_result import Finding
-from sem_core.estimate.likelihood_ratio_test import likelihood_ratio_tests
 from sem_core.estimate.moments import require_varying
 from sem_core.estimate.polychoric.correlation_matrix import Correlations, describe, variables_of
 from sem_core.estimate.standard_errors.satorra_bentler import satorra_bentler
 from sem_core.library import frames
-from sem_core.library.arguments import choose, fit_options, require_text
-from sem_core.library.covariance_result import CovarianceResult
+from sem_core.library.arguments import (
+    choose,
+    estimator_and_errors,
+    fit_options,
+    model_defaults,
+    require_text,
+)
+from sem_core.library.containers import Table, as_frame
+from sem_core.library.covariance_result import CovarianceResult, UnusableResult
 from sem_core.library.observations import Ordinal
 from sem_core.library.request import Covariance, Names, Request, prepare
 from sem_core.library.result import Result
-from sem_core.library.two_stage.system import TwoStageResult, f_tests, fit_two_stage
+from sem_core.library.row_checks import check_rows
+from sem_core.library.scoring import DataLayout
+from sem_core.library.subjects import read_subjects
+from sem_core.library.two_stage.system import fit_two_stage
+from sem_core.model.cautions import default_cautions, text_cautions
+from sem_core.model.defaults import Preset
+from sem_core.model.structure import Structure
 from sem_core.model.syntax import parse_model
 
+if TYPE_CHECKING:
+    from sem_core.library.identification import IdentificationResult
+
 Errors = Literal["expected", "observed", "robust"]
+OnError = Literal["raise", "mark"]
 
 
 def fit(
     model_text: str,
-    data: pd.DataFrame | None = None,
+    data: Table | None = None,
     *,
     cov: Covariance | None = None,
     mean: Any = None,
-    moments: pd.DataFrame | None = None,
-    n: float | Mapping[str, float] | None = None,
+    moments: Table | None = None,
+    n: float | Mapping[str, float] | Sequence[float] | None = None,
+    names: Sequence[str] | None = None,
     estimator: str = "ml",
     likelihood: str = "normal",
     errors: str | None = None,
+    defaults: Preset = "sem",
+    std_lv: bool = False,
+    orthogonal: bool = False,
     intercepts: bool = False,
     fixed_x: bool | Names = True,
     group: str | None = None,
@@ -55,16 +74,22 @@ def fit(
     The sample is one of:
         data: one row an observation, one named column a variable.
         cov, n: a covariance with divisor N - 1 and named columns (one triangle is enough), and
-            perhaps ``mean``. For several groups, each is a dict by group.
+            perhaps ``mean``. For several groups, each is a dict by group, or a list.
         moments, n: mean squares and products, including those of a constant named Intercept.
-        data, cov: ``cov`` is a function from a frame to its covariance, for the bootstrap.
+        data, cov: ``cov`` is a function from the model's columns to their covariance.
+
+    A table is a DataFrame, a dict of columns, or an array whose columns are ``names``.
 
     estimator: ``ml``, ``gls``, ``uls``, ``fiml`` for missing values, ``2sls``, or
         ``piecewise`` for declared families, means and groupings (``piecewise-ifm``: in two stages).
+        Case does not matter, and lavaan's ``MLM`` is ``ml`` with robust errors.
     likelihood: ``normal`` gives lavaan's numbers, ``wishart`` those of Mx and R's sem.
     errors: from the ``expected`` or ``observed`` information, or ``robust`` (Satorra-Bentler,
         with a scaled χ²). The default is observed for FIML, robust for ordinal data, and
         otherwise expected.
+    defaults: the function of lavaan that the text is for: ``sem``, ``cfa``, ``growth``, ``lavaan``.
+    std_lv: set each latent variable's scale by a variance of 1, not by its first loading.
+    orthogonal: latent variables covary only where the text says so.
     intercepts: model the means even if the text has no ``~ 1``.
     fixed_x: hold lavaan's predictors at their sample moments, or none, or the named variables.
     group: the column that tells groups apart. They share labelled parameters and the kinds in
@@ -85,10 +110,7 @@ def fit(
 
 def answer(request: Request) -> Result:
     """``fit`` for a request, by the estimator that it names."""
-    require_text(request.model_text)
-    if not isinstance(request.estimator, str) or request.estimator not in ESTIMATORS:
-        fix = f"Choose from: {listing(ESTIMATORS)}."
-        raise InputError(f"unknown estimator '{request.estimator}'", fix=fix)
+    request = request.normalised()
     return _ENGINES[ESTIMATORS[request.estimator].engine](request)
 
 
@@ -123,8 +145,8 @@ def _fit_moments(request: Request) -> Result:
         notes.append(
             "Only robust errors and the scaled χ² hold for them; the plain χ² is too large."
         )
-    fitted = replace(fitted, findings=(*fitted.findings, *map(Finding, notes)))
-    return CovarianceResult(fitted, prepared.data)
+    layout = DataLayout(request.names, request.group, prepared.index)
+    return CovarianceResult(fitted, prepared.data, notes, layout)
 
 
 def _fit_piecewise(request: Request) -> Result:
@@ -157,36 +179,63 @@ def fit_many(
     starts: int = 20,
     seed: int = 0,
     search: str = "starts",
+    defaults: Preset = "sem",
+    std_lv: bool = False,
+    orthogonal: bool = False,
+    on_error: OnError = "raise",
 ) -> list[Result]:
     """Fit one model to subjects x p x p covariances, whose variables are ``names``.
 
     In a list of frames, each is read by its own labels.
 
     ``n`` is one number, or one a subject. The other arguments are those of ``fit``, and each
-    result is exactly what ``fit`` gives for that subject alone.
+    result is exactly what ``fit`` gives for that subject alone. With ``on_error="mark"``, a
+    subject whose matrix or size is refused gets the status ``unusable``, and the rest are fitted.
 
     >>> covs = [[[1.0, 0.5], [0.5, 1.0]], [[1.0, 0.2], [0.2, 1.0]]]
     >>> [result.status for result in fit_many("A -> B", covs, ["A", "B"], n=100)]
     ['ok', 'ok']
     """
-    options = fit_options(estimator, likelihood, starts, seed, search)
+    name, errors = estimator_and_errors(estimator, None)
+    if errors:
+        raise InputError("robust errors need the data, not their covariance")
+    options = fit_options(name, likelihood, starts, seed, search)
+    choose("on_error", on_error, OnError)
     require_text(model_text)
-    model = parse_model(model_text)
-    stack, labels = frames.numbers(covs, "covs"), frames.labels(names)
-    if stack.shape[1:] != (len(labels), len(labels)):
-        expected = f"subjects x {len(labels)} x {len(labels)}, to match the names"
-        raise InputError(f"its shape is {stack.shape}, but should be {expected}", "covs")
-    order = frames.positions(model, labels, "names")
-    given = covs if isinstance(covs, list | tuple) else stack
-    checked = [
-        frames.covariance_of(matrix, model, f"covs[{i}]")
-        if isinstance(matrix, pd.DataFrame) and not isinstance(matrix.columns, pd.RangeIndex)
-        else frames.covariance(stack[i], order, model, f"covs[{i}]")
-        for i, matrix in enumerate(given)
+    structure = Structure(defaults=model_defaults(defaults, std_lv, orthogonal))
+    model = parse_model(model_text, "model", structure)
+    if model.has_means and defaults == "growth":
+        raise InputError("a growth model needs means, and fit_many takes none", fix="Use fit.")
+    subjects = read_subjects(model, covs, names, n, on_error == "mark")
+    usable = [subject for subject in subjects if not isinstance(subject, InputError)]
+    matrices, sizes = (np.array([subject[part] for subject in usable]) for part in (0, 1))
+    fits = fit_covariances(model, matrices, sizes, [seed] * len(usable), options)
+    notes = [
+        *text_cautions(model, frames.labels(names)),
+        *default_cautions(model, structure.defaults),
     ]
-    sizes = frames.sample_sizes(n, len(stack))
-    fits = fit_covariances(model, np.array(checked), sizes, [seed] * len(stack), options)
-    return list(map(CovarianceResult, fits))
+    results = [CovarianceResult(fitted, notes=notes) for fitted in fits]
+    in_turn, like = iter(results), next(iter(results), None)
+    return [
+        UnusableResult(model, subject, like) if isinstance(subject, InputError) else next(in_turn)
+        for subject in subjects
+    ]
+
+
+def identify(
+    model_text: str, *, defaults: Preset = "sem", std_lv: bool = False, orthogonal: bool = False
+) -> "IdentificationResult":
+    """Say whether any data could determine a model's parameters. The arguments are ``fit``'s.
+
+    >>> identify("A -> B; B -> A").identified
+    False
+    >>> identify("A -> B; B -> C").equivalence.lines()[0]
+    'A -> B can be reversed or made a covariance.'
+    """
+    from sem_core.library.identification import identify_text  # networkx is slow to import
+
+    require_text(model_text)
+    return identify_text(model_text, "model", model_defaults(defaults, std_lv, orthogonal))
 
 
 def compare(*results: Result) -> pd.DataFrame:
@@ -199,31 +248,34 @@ def compare(*results: Result) -> pd.DataFrame:
     >>> compare(free, zero).loc[2, "chisq_diff"].round(2).item()
     28.77
     """
-    fits = [result._fit for result in results if isinstance(result, CovarianceResult)]
-    systems = [result for result in results if isinstance(result, TwoStageResult)]
-    if len(fits) == len(results) > 1:
-        return likelihood_ratio_tests(fits)
-    if len(systems) == len(results) == 2:
-        return f_tests(*systems)
-    raise InputError("compare takes two or more results of fit, or two results of 2SLS")
+    from sem_core.library.comparison import compare_results  # it imports every estimator
+
+    return compare_results(results)
 
 
 def correlations(
-    data: pd.DataFrame, ordered: frames.Ordered = (), method: str = "two-step"
+    data: Table,
+    ordered: frames.Ordered = (),
+    method: str = "two-step",
+    *,
+    names: Sequence[str] | None = None,
 ) -> Correlations:
     """Polychoric, polyserial and Pearson correlations of all columns, with errors and tests.
 
-    ``ordered`` is as in ``fit``. The ``two-step`` method takes thresholds from each variable
-    alone; ``ml`` estimates them together with each correlation.
+    ``ordered`` and ``names`` are as in ``fit``. The ``two-step`` method takes thresholds from each
+    variable alone; ``ml`` estimates them together with each correlation.
 
     >>> data = pd.DataFrame({"A": [0, 0, 0, 1, 1, 1], "B": [0, 0, 1, 0, 1, 1]})
     >>> correlations(data, ["A", "B"]).matrix.loc["A", "B"].round(3).item()
     0.5
     """
     choose("method", method, Literal["two-step", "ml"])
+    data = as_frame(data, names, "the data")
     names = frames.column_names(data, "the data")
     if len(names) < 2 or len(data) < 3:
         raise InputError("correlations need at least 2 columns and 3 rows")
     values, levels = frames.coded(data, names, ordered)
+    cautions = check_rows(data, names, values)
     require_varying(values, names)
-    return describe(variables_of(values, levels), names, joint=method == "ml")
+    result = describe(variables_of(values, levels), names, joint=method == "ml")
+    return replace(result, notes=[*result.notes, *cautions])

@@ -3,11 +3,46 @@
 from numbers import Integral
 from typing import Any, get_args
 
+import numpy as np
+
 from sem_core.errors import InputError, listing
-from sem_core.estimate.estimators import FitFunction
+from sem_core.estimate.estimators import ESTIMATORS, FitFunction
 from sem_core.estimate.fit_result import FitOptions, Likelihood, StartMethod
+from sem_core.model.defaults import Defaults, Preset
 
 MAX_STARTS = 10_000
+_NOT_BUILT = {
+    "wlsmv wlsm wlsmvs dwls ulsm ulsmv ulsmvs pml mml": (
+        "For ordinal data, name the columns in ordered: ML then fits their polychoric correlations."
+    ),
+    "mlr mlf": "For complete data, MLM gives robust errors. With fiml, bootstrap them.",
+    "mlmv mlmvs wls adf dls": "For data that are not normal, use MLM, or the bootstrap.",
+}
+"""lavaan's other estimators, each with the nearest thing that we have."""
+
+
+def estimator_and_errors(estimator: object, errors: str | None) -> tuple[str, str | None]:
+    """Our names for an estimator in any case, and for lavaan's ``MLM``."""
+    name = estimator.lower() if isinstance(estimator, str) else ""
+    if name == "mlm":
+        if errors not in (None, "robust"):
+            raise InputError(f"the estimator MLM has robust errors, not '{errors}' ones")
+        return "ml", "robust"
+    for names, fix in _NOT_BUILT.items():
+        if name in names.split():
+            raise InputError(f"lavaan's estimator {name.upper()} is not supported", fix=fix)
+    if name not in ESTIMATORS:
+        fix = f"Choose from: {listing([*ESTIMATORS, 'mlm'], 12)}."
+        raise InputError(f"unknown estimator '{estimator}'", fix=fix)
+    return name, errors
+
+
+def model_defaults(preset: Any, std_lv: object, orthogonal: object) -> Defaults:
+    choose("defaults", preset, Preset)
+    for name, value in (("std_lv", std_lv), ("orthogonal", orthogonal)):
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {value!r}")
+    return Defaults(preset, bool(std_lv), bool(orthogonal))
 
 
 def fit_options(estimator: Any, likelihood: Any, starts: Any, seed: Any, search: Any) -> FitOptions:

@@ -15,8 +15,10 @@ from sem_core.model.table import Model
 
 Ordered = str | Sequence[str] | Mapping[str, Sequence[Any] | None]
 """The ordinal columns; a mapping also gives each one's categories, lowest first."""
-CONSTANTS = ("Intercept", "(Intercept)", "UNIT", "const", "1")
-"""What a raw-moment matrix may call its constant."""
+CONSTANTS = ("Intercept", "(Intercept)", "UNIT")
+"""What a model may call the constant 1."""
+_MOMENT_CONSTANTS = (*CONSTANTS, "const", "1")
+"""What a raw-moment matrix may call it. Elsewhere the last two could be a region's name."""
 _MAX_LEVELS = 30
 
 
@@ -166,10 +168,13 @@ def covariance_of(frame: pd.DataFrame, model: Model, where: str = "") -> Floats:
     return covariance(square(frame), order, model, where)
 
 
-def means_of(mean: Any, model: Model) -> Floats:
-    """The model's variables' means, from a mapping or a series."""
+def means_of(mean: Any, model: Model, names: Sequence[str] | None = None) -> Floats:
+    """The model's variables' means, from a mapping, a series, or a list that follows ``names``."""
     if not isinstance(mean, Mapping | pd.Series):
-        raise InputError("the means must be named: give a dict or a pandas Series", "mean")
+        if names is None or numbers(mean, "mean").shape != (len(names),):
+            fix = "A list needs names, one for each mean."
+            raise InputError("the means must be named: give a dict or a pandas Series", "mean", fix)
+        mean = pd.Series(mean, names)
     series = pd.Series(mean)
     values = numbers(series.iloc[positions(model, labels(series.index), "the means")], "mean")
     if not np.isfinite(values).all():
@@ -177,11 +182,21 @@ def means_of(mean: Any, model: Model) -> Floats:
     return values
 
 
+def constant_of(
+    model: Model, available: Sequence[str] = (), data: pd.DataFrame | None = None
+) -> str:
+    """The model's name for the constant, if it has one that is no variable of the sample."""
+    for name in (name for name in CONSTANTS if name in model.observed):
+        if name not in available or (data is not None and (column(data, name) == 1).all()):
+            return name
+    return ""
+
+
 def centred_moments(moments: pd.DataFrame, n: float) -> tuple[pd.DataFrame, pd.Series, str]:
     """The covariance, the means and the constant's name, from mean squares and products."""
     names = column_names(moments, "the raw moments")
     matrix = complete_triangle(square(moments, "the raw-moment matrix"))
-    constant = next((name for name in CONSTANTS if name in names), None)
+    constant = next((name for name in _MOMENT_CONSTANTS if name in names), None)
     if constant is None or not abs(matrix[(at := names.index(constant)), at] - 1) < 1e-8:
         raise InputError(
             "the raw moments need the row and column of a constant, whose own moment is 1",

@@ -6,12 +6,13 @@ many resamples, in which a failure is only NaN.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from sem_core.arrays import Floats, Ints
-from sem_core.errors import InputError
+from sem_core.errors import InputError, listing
 from sem_core.estimate.fiml.missing_patterns import Patterns, patterns_of
 from sem_core.estimate.fiml.saturated import saturated_moments
 from sem_core.estimate.fit_result import FitOptions
@@ -152,6 +153,18 @@ class Ordinal(Observations):
                 f"the correlation of '{names[i]}' and '{names[j]}' has no estimate between -1 "
                 "and 1: too many combinations of their values never occur",
                 fix="Merge rare categories, or leave one of the two out.",
+            )
+        eigenvalues, vectors = np.linalg.eigh(matrix)
+        if eigenvalues[0] < -1e-8:
+            involved = listing(compress(names, np.abs(vectors[:, 0]) > 0.1))
+            raise InputError(
+                f"the polychoric and polyserial correlations of {involved}, each estimated from "
+                "its own pair, form an indefinite matrix: it is not positive definite (smallest "
+                f"eigenvalue {eigenvalues[0]:.2g}), so ML cannot fit it",
+                fix="Rare categories or very high correlations cause this; sem_core.correlations "
+                "shows them. Merge rare categories, leave out one of these variables, or treat "
+                "them as continuous (without ordered).",
+                code="bad_covariance",
             )
         return np.zeros(len(names)), check_covariance(matrix, names), None
 

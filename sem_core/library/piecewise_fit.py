@@ -11,6 +11,8 @@ from sem_core.estimate.fit_result import Finding
 from sem_core.library import frames
 from sem_core.library.arguments import MAX_STARTS, choose, require_text, whole_number
 from sem_core.library.piecewise_result import PiecewiseResult
+from sem_core.library.row_checks import check_rows
+from sem_core.model.cautions import text_cautions
 from sem_core.piecewise.engine import fit_sample
 from sem_core.piecewise.fit_result import Method, PiecewiseOptions
 from sem_core.piecewise.sample import Sample
@@ -64,7 +66,9 @@ def read_sample(specification: Specification, data: pd.DataFrame) -> tuple[Sampl
     if not kept.size:
         cause = f"no row is complete: values are missing in {where}" if where else "there is no row"
         raise InputError(cause, "the data", code="missing_values")
-    findings = []
+    columns = np.column_stack([values[name] for name in specification.model.observed])
+    cautions = check_rows(data, specification.model.observed, columns)
+    findings = [Finding(text) for text in (*text_cautions(specification.model, labels), *cautions)]
     if where:
         left = f"{len(data) - len(kept)} of {len(data)} rows were left out"
         findings.append(Finding(f"{left} for missing values in {where}."))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, fields
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -24,35 +23,38 @@ class PiecewiseResult(Result):
     _kind = "PiecewiseResult"
 
     def __init__(self, fit: PiecewiseFit, about_data: Sequence[Finding] = ()) -> None:
-        self._fit, self._findings = fit, (*about_data, *fit.findings)
-        self._model = fit.model
+        self._fit, self._model, self._about_data = fit, fit.model, about_data
 
-    @cached_property
+    def _findings(self) -> Sequence[Finding]:
+        return (*self._about_data, *self._fit.findings)
+
+    @property
     def indices(self) -> dict[str, float]:
         return {k: int(v) if k in _COUNTS else float(v) for k, v in self._fit.indices.items()}
 
-    @cached_property
+    @property
     def parameters(self) -> pd.DataFrame:
         table, drawn = self._fit.table, self._model.parameters
         rows = [*drawn, *(Parameter(row.lhs, row.op, row.rhs) for row in table[len(drawn) :])]
         values = np.array([(r.estimate, r.se, r.standardized, r.standardized_se) for r in table])
         untested = [r.op in _UNTESTED or r.meaning.startswith(("clayton", "gumbel")) for r in table]
         frame = parameter_frame(rows, values.T, tested=~np.array(untested))
-        return frame.assign(meaning=[row.meaning for row in table])
+        frame.insert(frame.shape[1] - 2, "meaning", [row.meaning for row in table])
+        return frame
 
-    @cached_property
+    @property
     def districts(self) -> pd.DataFrame:
         """One row a district. Their ``logl`` and ``npar`` add up to the model's."""
         names = ["variables", "parents", "margins", "copula", "method", "npar", "logl"]
         return pd.DataFrame(map(vars, self._fit.districts), columns=names)
 
-    @cached_property
+    @property
     def claims(self) -> pd.DataFrame:
         """One row for each independence that the m-separation test rests on."""
         rows = [(c.response, c.other, c.given, c.z, np.exp(c.log_p)) for c in self._fit.claims]
         return pd.DataFrame(rows, columns=["response", "other", "given", "z", "pvalue"])
 
-    @cached_property
+    @property
     def candidates(self) -> pd.DataFrame:
         """Every margin and copula that was tried, wherever the model offered several."""
         rows = [asdict(row) for district in self._fit.districts for row in district.candidates]
@@ -65,7 +67,7 @@ class PiecewiseResult(Result):
             self._shown_parameters(),
             self.claims.rename(columns={"other": "independent of"}),
         ]
-        return Summary(self.reasons, self.notes, self._fit_lines(), tables)
+        return Summary(self.status, self.reasons, self.notes, self._fit_lines(), tables)
 
     def _fit_lines(self) -> list[str]:
         index = self.indices

@@ -12,14 +12,18 @@ from sem_core.errors import InputError, count, listing
 from sem_core.estimate.fit_result import FitOptions
 from sem_core.estimate.samples import Samples, side_by_side
 from sem_core.library import frames
+from sem_core.library.arguments import estimator_and_errors, model_defaults, require_text
+from sem_core.library.containers import Table, as_frame, by_group, is_stack
 from sem_core.library.observations import Complete, Custom, Incomplete, Observations, Ordinal
+from sem_core.library.row_checks import check_rows, refuse_matrix
+from sem_core.model.cautions import default_cautions, text_cautions
 from sem_core.model.structure import Structure
 from sem_core.model.syntax import outline, parse_model
 from sem_core.model.table import Model
 
 Names = str | Sequence[str]
 Function = Callable[[pd.DataFrame], pd.DataFrame]
-Covariance: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame] | Function
+Covariance: TypeAlias = Table | Mapping[str, Table] | Sequence[Table] | Function
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +32,18 @@ class Request:
 
     model_text: str
     origin: str = "model"
-    data: pd.DataFrame | None = None
+    data: Any = None
     cov: Covariance | None = None
     mean: Any = None
-    moments: pd.DataFrame | None = None
+    moments: Table | None = None
     n: Any = None
+    names: Sequence[str] | None = None
     estimator: str = "ml"
     likelihood: str = "normal"
     errors: str | None = None
+    defaults: str = "sem"
+    std_lv: bool = False
+    orthogonal: bool = False
     intercepts: bool = False
     fixed_x: bool | Names = True
     group: str | None = None
@@ -47,6 +55,13 @@ class Request:
     seed: int = 0
     search: str = "starts"
 
+    def normalised(self) -> "Request":
+        """With the estimator under our name for it, and any data as a frame."""
+        require_text(self.model_text)
+        estimator, errors = estimator_and_errors(self.estimator, self.errors)
+        data = None if self.data is None else as_frame(self.data, self.names, "the data")
+        return replace(self, estimator=estimator, errors=errors, data=data)
+
     def refuse(self, what: str, *names: str) -> None:
         """Refuse any of these arguments that was given, since ``what`` would ignore it."""
         for name in names:
@@ -56,7 +71,7 @@ class Request:
 
     def allow_only(self, what: str, *names: str) -> None:
         """Refuse every argument but these and those that all estimators take."""
-        shared = ("model_text", "origin", "data", "estimator", "intercepts", "seed")
+        shared = ("model_text", "origin", "data", "names", "estimator", "intercepts", "seed")
         self.refuse(what, *(name for name in vars(self) if name not in (*shared, *names)))
 
 
@@ -68,6 +83,8 @@ class Prepared:
     sample: Samples
     data: Observations | None = None
     notes: Sequence[str] = ()
+    index: pd.Index | None = None
+    """Of the rows that ``data`` holds."""
 
 
 def prepare(request: Request, options: FitOptions) -> Prepared:
@@ -85,24 +102,16 @@ def prepare(request: Request, options: FitOptions) -> Prepared:
 
 
 def _from_matrices(request: Request, options: FitOptions) -> Prepared:
-    cov: Any = request.cov
-    mean, n, constant = request.mean, request.n, ""
+    groups, covs, means, sizes = _matrices_by_group(request)
     if request.moments is not None:
         request.refuse("raw moments", "mean", "cov")
-        cov, mean, constant = frames.centred_moments(request.moments, frames.sample_sizes(n, 1)[0])
-    groups: list[Any] = list(cov) if isinstance(cov, Mapping) else []
-    if isinstance(cov, Mapping):
-        for name, given in (("n", n), ("mean", cov if mean is None else mean)):
-            if len(groups) < 2 or not isinstance(given, Mapping) or set(given) != set(groups):
-                cause = f"for two or more groups, {name} must be a dict with the keys of cov"
-                raise InputError(cause)
-    covs, means, sizes = (
-        [given if given is None else given[g] for g in groups] or [given]
-        for given in (cov, mean, n)
-    )
-    structure = _structure(request, tuple(frames.labels(groups)), mean is not None)
-    model = parse_model(request.model_text, request.origin, replace(structure, constant=constant))
-    if model.has_means and mean is None:
+        cov, mean, constant = frames.centred_moments(covs[0], frames.sample_sizes(sizes[0], 1)[0])
+        covs, means = [cov], [mean]
+    available = frames.column_names(covs[0], "the covariance")
+    if request.moments is None:
+        constant = frames.constant_of(outline(request.model_text, request.origin), available)
+    model, notes = _parsed(request, groups, means[0] is not None, constant, available)
+    if model.has_means and means[0] is None:
         fix = "Give the data, or the means beside the covariance."
         raise InputError("the model has intercepts, which need the means", model.origin, fix)
 
@@ -112,9 +121,31 @@ def _from_matrices(request: Request, options: FitOptions) -> Prepared:
         frames.covariance_of(frame, model, place) * factor
         for frame, place, factor in zip(covs, places, (n - 1) / options.sizes(n), strict=True)
     ]
-    centres = None if mean is None else np.hstack([frames.means_of(m, model) for m in means])[None]
+    centres = None
+    if means[0] is not None:
+        centres = np.hstack([frames.means_of(mean, model, request.names) for mean in means])[None]
     sample = Samples(side_by_side(blocks)[None], n[None], options.sizes(n)[None], centres)
-    return Prepared(model, sample)
+    return Prepared(model, sample, notes=notes)
+
+
+def _matrices_by_group(
+    request: Request,
+) -> tuple[tuple[str, ...], list[pd.DataFrame], list[Any], list[Any]]:
+    """The groups, if any, and each one's matrix, means and size. A list's are numbered from 1."""
+    cov: Any = request.cov
+    if request.moments is not None or not (isinstance(cov, Mapping) or is_stack(cov)):
+        given = (cov, "the covariance") if request.moments is None else (request.moments, "moments")
+        return (), [as_frame(given[0], request.names, given[1])], [request.mean], [request.n]
+    groups = list(cov) if isinstance(cov, Mapping) else list(range(1, len(cov) + 1))
+    if len(groups) < 2:
+        raise InputError("a dict or list of covariances is for two or more groups", "cov")
+    covs = [as_frame(m, request.names, "the covariance") for m in by_group(cov, groups, "cov")]
+    n = request.n.to_dict() if isinstance(request.n, pd.Series) else request.n
+    sizes = by_group(n, groups, "n")
+    means = [None] * len(groups) if request.mean is None else by_group(request.mean, groups, "mean")
+    if len({mean is None for mean in means}) > 1:
+        raise InputError("give the means of every group, or of none", "mean")
+    return tuple(frames.labels(groups)), covs, means, sizes
 
 
 def _from_data(request: Request, data: pd.DataFrame, options: FitOptions) -> Prepared:
@@ -128,14 +159,19 @@ def _from_data(request: Request, data: pd.DataFrame, options: FitOptions) -> Pre
     if request.group is not None:
         groups, group, notes = frames.groups_of(data, request.group)
     fiml = request.estimator == "fiml"
-    structure = _structure(request, groups, fiml or bool(groups))
-    model = parse_model(request.model_text, request.origin, structure)
+    constant = frames.constant_of(outline(request.model_text, request.origin), available, data)
+    model, cautions = _parsed(request, groups, fiml or bool(groups), constant, available)
+    notes += cautions
+    if constant:
+        notes.append(f"'{constant}' is the constant 1. An intercept that it does not draw is 0.")
     frames.positions(model, available, "the data")
     if request.group in model.observed:
         raise InputError(f"'{request.group}' holds the groups, so it cannot be in the model")
     values, levels = frames.coded(data, model.observed, request.ordered)
+    notes += check_rows(data, model.observed, values)
 
     observations: Observations
+    index = data.index
     if any(levels):
         if model.has_means or request.estimator != "ml":
             cause = "ordinal variables are fitted by ML, in one group and without intercepts"
@@ -146,10 +182,11 @@ def _from_data(request: Request, data: pd.DataFrame, options: FitOptions) -> Pre
         notes.append(f"Fitted to polychoric and polyserial correlations; ordinal: {named}.")
     elif fiml:
         observations = _incomplete(model, options, values, group, notes)
+        index = index[~np.isnan(values).all(axis=1)]
     else:
         observations = Complete(model, options, values, group)
     try:
-        return Prepared(observations.model, observations.sample(), observations, notes)
+        return Prepared(observations.model, observations.sample(), observations, notes, index)
     except InputError as error:
         if error.code != "missing_values" or fiml:
             raise
@@ -180,28 +217,38 @@ def _incomplete(
 def _from_function(
     request: Request, data: pd.DataFrame, function: Function, options: FitOptions
 ) -> Prepared:
-    model = parse_model(request.model_text, request.origin, _structure(request, (), False))
+    available = frames.column_names(data, "the data")
+    model, notes = _parsed(request, (), False, "", available)
     if model.has_means or request.estimator == "fiml":
         raise InputError("a covariance function gives no means, so no intercepts and no FIML")
     frames.sample_sizes(len(data), 1)
+    used = data.iloc[:, sorted(frames.positions(model, available, "the data"))].copy()
+    refuse_matrix(data, model.observed)
     blank = np.zeros((len(data), len(model.observed)))
-    observations = Custom(model, options, blank, np.zeros(len(data), int), data.copy(), function)
+    observations = Custom(model, options, blank, np.zeros(len(data), int), used, function)
     note = "Errors and χ² take the function's matrix for an ordinary covariance; bootstrap them."
-    return Prepared(model, observations.sample(), observations, [note])
+    return Prepared(model, observations.sample(), observations, [*notes, note])
 
 
-def _structure(request: Request, groups: tuple[str, ...], means: bool) -> Structure:
+def _parsed(
+    request: Request, groups: tuple[str, ...], means: bool, constant: str, available: list[str]
+) -> tuple[Model, list[str]]:
+    """The model as this request completes it, and what to say about its text."""
     if not groups:
         request.refuse("one group", "equal", "unequal")
     spared = [outline(text, "unequal").parameters for text in as_list(request.unequal)]
     fixed_x = request.fixed_x
-    return Structure(
+    structure = Structure(
         intercepts=bool(request.intercepts) or means,
         fixed_x=fixed_x if isinstance(fixed_x, bool) else tuple(frames.labels(as_list(fixed_x))),
+        constant=constant,
         groups=groups,
         equal=tuple(as_list(request.equal)),
         unequal=tuple(dict.fromkeys(row.cell for rows in spared for row in rows if row.line)),
+        defaults=model_defaults(request.defaults, request.std_lv, request.orthogonal),
     )
+    model = parse_model(request.model_text, request.origin, structure)
+    return model, [*text_cautions(model, available), *default_cautions(model, structure.defaults)]
 
 
 def as_list(names: Names) -> list[str]:

@@ -18,6 +18,7 @@ _SHOWN = ["label", "estimate", "se", "z", "pvalue", "standardized"]
 class Summary:
     """The verdict with its notes, the facts of the fit, and tables. Empty tables are left out."""
 
+    status: str
     reasons: Sequence[str]
     notes: Sequence[str]
     facts: Sequence[str]
@@ -26,7 +27,7 @@ class Summary:
 
     @property
     def verdict(self) -> str:
-        return f"Status: invalid ({', '.join(self.reasons)})" if self.reasons else "Status: ok"
+        return f"Status: {self.status}" + (f" ({', '.join(self.reasons)})" if self.reasons else "")
 
     def text(self) -> str:
         lines = [self.verdict, *(f"  {note}" for note in self.notes), "", *self.facts]

@@ -42,7 +42,18 @@ def fit_sample(
     findings += _about_model(specification, sample, options)
     table = _table(model, districts)
     evidence = _evidence(fits, table[: len(model.parameters)], indices["chisq"], sample.n_ratio)
-    return PiecewiseFit(model, districts, tuple(claims), indices, evidence, tuple(findings), table)
+    margins = (margin for fit in fits for margin in fit.best.joint.margins)
+    return PiecewiseFit(
+        model=model,
+        districts=districts,
+        claims=tuple(claims),
+        indices=indices,
+        evidence=evidence,
+        findings=tuple(findings),
+        values=sample.values,
+        variables={m.variable.name: replace(m.variable, choices=(m.choice,)) for m in margins},
+        table=table,
+    )
 
 
 def _indices(

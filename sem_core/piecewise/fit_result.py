@@ -7,6 +7,7 @@ from typing import Literal
 from sem_core.arrays import Floats
 from sem_core.estimate.fit_result import Evidence, Finding
 from sem_core.model.table import Model
+from sem_core.piecewise.specification import Variable
 
 Method = Literal["ml", "ifm"]
 
@@ -92,5 +93,9 @@ class PiecewiseFit:
     indices: dict[str, float]
     evidence: Evidence
     findings: tuple[Finding, ...]
+    values: dict[str, Floats]
+    """The rows that were fitted, by variable."""
+    variables: dict[str, Variable]
+    """What was declared of each, with only the candidate that was chosen."""
     table: tuple[Quantity, ...]
     """A row for each of the model's parameters, in order, and then the margins' other ones."""

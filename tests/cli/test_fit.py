@@ -11,10 +11,12 @@ from typer.testing import CliRunner
 
 import sem_core
 from sem_core.cli.main import app
+from sem_core.model.identify.algebra import Algebra
 from tests.support import CHAIN, draw
 
 DATA = draw({"AB": 0.5, "BC": 0.5, "CD": 0.5}, "ABCD", 120).assign(site=["01", "1"] * 60)
 WORDS = DATA.assign(B=pd.cut(DATA["B"], [-9, -0.5, 0.5, 9], labels=["low", "mid", "high"]))
+GROWTH = "i =~ 1*A + 1*B + 1*C + 1*D; s =~ 0*A + 1*B + 2*C + 3*D"
 WITH_ONES = DATA[list("ABCD")].assign(Intercept=1.0)
 
 
@@ -35,6 +37,10 @@ def run(tmp_path):
     [
         (CHAIN, DATA.assign(B=DATA["B"][9:]), "--estimator fiml", {"estimator": "fiml"}),
         (CHAIN, DATA, "--errors robust --fixed-x A", {"errors": "robust", "fixed_x": "A"}),
+        (GROWTH, DATA, "--defaults growth", {"defaults": "growth"}),
+        (GROWTH, DATA, "--orthogonal --estimator MLM", {"orthogonal": True, "errors": "robust"}),
+        ("f =~ A + B + C + D", DATA, "--std-lv", {"std_lv": True}),
+        (f"{CHAIN}Intercept -> A", DATA, "--estimator fiml", {"estimator": "fiml"}),
         (CHAIN, WORDS, "--ordered B=low,mid,high", {}),
         (
             "B ~ c(a, b)*A; C ~ B; D ~ C; gap := a - b",
@@ -84,3 +90,39 @@ def test_further_tables_and_the_diagram(run, tmp_path):
 def test_what_an_estimator_lacks_is_named(run):
     with pytest.raises(sem_core.InputError, match="gives no modification indices"):
         run(CHAIN, DATA, "--data", "in.csv", "--estimator", "2sls", "--show", "modifications")
+
+
+@pytest.mark.parametrize("estimator", ["ml", "2sls", "piecewise"])
+def test_a_matrix_or_a_row_of_totals_is_not_fitted_as_data(run, estimator):
+    wide, words = draw({"AB": 0.5}, "ABCDEFGH", 50) + 5, ["--data", "in.csv", "--estimator"]
+    with pytest.raises(sem_core.InputError, match=r"in\.csv: the data are a symmetric matrix"):
+        run("B ~ A", wide.corr(), *words, estimator)
+    with pytest.raises(sem_core.InputError, match=r"in\.csv: the last row holds the sums"):
+        run("B ~ A", pd.concat([wide, wide.agg(["sum"])]), *words, estimator)
+    summarised = pd.concat([wide, wide.agg(["mean", "std"])]).reset_index()
+    assert "A row is called 'mean'" in run("B ~ A", summarised, *words, estimator)
+
+
+def test_a_guessed_encoding_is_a_warning(tmp_path):
+    (tmp_path / "model.txt").write_text(f"# réseau\n{CHAIN}", "cp1252")
+    DATA.assign(site="Zürich").to_csv(tmp_path / "in.csv", encoding="cp1252", index=False)
+    with chdir(tmp_path):
+        done = CliRunner().invoke(app, ["fit", "model.txt", "--data", "in.csv", "--json"])
+    assert json.loads(done.stdout)["status"] == "ok"
+    assert all(f"Warning: {name} is not UTF-8" in done.stderr for name in ("model.txt", "in.csv"))
+
+
+def test_identify_is_short_unless_the_algebra_is_asked_for(tmp_path, monkeypatch):
+    (tmp_path / "model.txt").write_text(CHAIN)
+    monkeypatch.setattr(
+        "sem_core.library.identification.solve_algebraically",
+        lambda model, seconds: Algebra(unsolved=f"given {seconds:g} s"),
+    )
+
+    def printed(*words):
+        return CliRunner().invoke(app, ["identify", str(tmp_path / "model.txt"), *words]).stdout
+
+    assert printed().startswith("Identified.") and len(printed().splitlines()) < 10
+    assert printed("--seconds", "0") == printed() and "given" not in printed()
+    assert "given 10 s" in printed("--algebra") and "given 3 s" in printed("--seconds", "3")
+    assert json.loads(printed("--json"))["algebra"]["unsolved"] == "given 10 s"

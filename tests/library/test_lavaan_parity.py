@@ -13,6 +13,7 @@ from tests.support import oracle
 ORACLE = oracle("lavaan_parity")
 CASES = ORACLE["cases"]
 DIAGNOSED = [name for name in CASES if "residuals" in CASES[name]]
+SCORED = [name for name in CASES if "scores" in CASES[name]]
 
 
 @cache
@@ -51,6 +52,9 @@ def test_parameters(name):
     same(ours["estimate"], theirs["est"], abs=1e-4)
     same(ours["standardized"], theirs["std"], abs=1e-4)
     same(ours["se"], theirs["se"], rel=1e-3)
+    estimated = ours["se"] > 0
+    for limit, name_there in (("ci_low", "ci.lower"), ("ci_high", "ci.upper")):
+        same(ours[limit][estimated], theirs[name_there][estimated], abs=3e-4, rel=1e-3)
     same(ours["standardized_se"], theirs["std_se"], rel=1e-3, abs=1e-7)
 
 
@@ -99,9 +103,44 @@ def test_r_squared(name):
     [
         ("plain", ["scalar", "configural", "metric"]),
         ("robust", ["configural_robust", "scalar_robust"]),
+        ("marker", ["two_factors", "crossed_marker"]),
     ],
 )
 def test_likelihood_ratios(kind, names):
     table = sem_core.compare(*map(fitted, names))
     for column, expected in ORACLE["tests"][kind].items():
         assert list(table[column][1:]) == approx(expected, rel=1e-4)
+
+
+def scored_rows(name):
+    return pd.DataFrame(ORACLE["data"][CASES[name]["data"]]).iloc[CASES[name]["rows"]]
+
+
+def same_columns(ours, theirs):
+    np.testing.assert_allclose(ours[list(theirs)], pd.DataFrame(theirs).astype(float), atol=2e-4)
+
+
+@pytest.mark.parametrize("name", SCORED)
+@pytest.mark.parametrize("method", ["regression", "bartlett"])
+def test_factor_scores_are_those_of_lavpredict(name, method):
+    rows, result = scored_rows(name), fitted(name)
+    same_columns(result.factor_scores(rows, method), CASES[name]["scores"][method])
+    of_the_sample = result.factor_scores(method=method).loc[rows.index]
+    pd.testing.assert_frame_equal(of_the_sample, result.factor_scores(rows, method))
+
+
+@pytest.mark.parametrize("name", SCORED)
+def test_predictions_are_those_of_lavpredict_and_lavpredicty(name):
+    same_columns(fitted(name).predict(scored_rows(name)), CASES[name]["indicators"])
+    if hidden := CASES[name].get("hidden"):
+        same_columns(fitted(name).predict(scored_rows(name).drop(columns=list(hidden))), hidden)
+
+
+@pytest.mark.parametrize("name", SCORED)
+def test_implied_moments(name):
+    covariance, mean = fitted(name).implied_covariance, fitted(name).implied_mean
+    if name == "scalar":
+        covariance, mean = covariance.loc["Grant-White"], mean.loc["Grant-White"]
+    theirs = CASES[name]["implied"]
+    same_columns(covariance.loc[list(theirs["cov"])], theirs["cov"])
+    assert ({} if mean is None else mean.to_dict()) == approx(theirs["mean"], abs=1e-4)

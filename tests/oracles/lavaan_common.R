@@ -4,12 +4,13 @@ suppressMessages(library(lavaan))
 described <- function(fit) {
   rows <- parameterEstimates(fit, remove.eq = TRUE)
   rows[c("std", "std_se")] <- standardizedSolution(fit, remove.eq = TRUE)[c("est.std", "se")]
+  rows <- rows[!(rows$op == "=~" & rows$lhs == rows$rhs), ]  # the mark of a phantom variable
   named <- function(table) {
     groups <- lavInspect(fit, "group.label")
     table$group <- if (length(groups)) c("", groups)[table$group + 1] else rep("", nrow(table))
     table
   }
-  list(parameters = named(rows)[c("lhs", "op", "rhs", "group", "est", "se", "std", "std_se")],
+  list(parameters = named(rows)[c("lhs", "op", "rhs", "group", "est", "se", "std", "std_se", "ci.lower", "ci.upper")],
        indices = as.list(unclass(fitMeasures(fit))), named = named)
 }
 
@@ -25,5 +26,8 @@ lavaan_fit <- function(model, data, ours = list(), ...) {
   if (identical(ours$estimator, "gls")) theirs$estimator <- "GLS"
   if (identical(ours$errors, "robust")) theirs$estimator <- "MLM"
   else if (!is.null(ours$errors)) theirs$information <- ours$errors
-  suppressWarnings(do.call("sem", theirs))
+  if (identical(ours$estimator, "MLM")) theirs$estimator <- "MLM"
+  theirs$std.lv <- ours$std_lv
+  theirs$orthogonal <- ours$orthogonal
+  suppressWarnings(do.call(if (is.null(ours$defaults)) "sem" else ours$defaults, theirs))
 }

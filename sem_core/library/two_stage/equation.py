@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -44,11 +43,14 @@ class Equation:
         root = np.linalg.inv(triangle)
         self._design, self._estimates = design, root @ (basis.T @ design.target)
         self._residuals = design.target - design.x @ self._estimates
-        self.instruments = design.instruments
         self.df = len(design.rows) - len(design.terms)
         self.sigma = float(self._residuals @ self._residuals / self.df) ** 0.5
         """The residual standard error."""
         self._covariance = self.sigma**2 * root @ root.T
+
+    @property
+    def instruments(self) -> list[str]:
+        return list(self._design.instruments)
 
     @property
     def coefficients(self) -> pd.Series:
@@ -66,7 +68,7 @@ class Equation:
     def fitted(self) -> pd.Series:
         return self._design.outcome - self.residuals
 
-    @cached_property
+    @property
     def diagnostics(self) -> pd.DataFrame:
         """One row a ``test``: ``weak_instruments`` (the first-stage F of each instrumented
         ``term``), ``cragg_donald`` (of all together), ``wu_hausman`` and ``sargan``."""

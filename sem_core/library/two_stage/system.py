@@ -1,7 +1,7 @@
 """Every equation of a model by two-stage least squares, as one result."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +14,11 @@ from sem_core.estimate.fit_result import Finding
 from sem_core.estimate.moments import require_varying
 from sem_core.estimate.stability import spectral_radius
 from sem_core.library import frames
+from sem_core.library.containers import Table
 from sem_core.library.request import Request, as_list
 from sem_core.library.result import Result, parameter_frame
+from sem_core.library.row_checks import check_rows
+from sem_core.library.scoring import DataLayout, new_frame
 from sem_core.library.summary import Summary, parameter_table
 from sem_core.library.two_stage.equation import INTERCEPT, Equation, EquationDesign, wald_test
 from sem_core.library.two_stage.formulas import (
@@ -24,6 +27,7 @@ from sem_core.library.two_stage.formulas import (
     parse_formulas,
     parse_terms,
 )
+from sem_core.model.cautions import text_cautions
 from sem_core.model.ram import ram_of
 from sem_core.model.structure import with_intercepts
 from sem_core.model.table import Model, Parameter
@@ -41,27 +45,53 @@ _TESTS = {
 class TwoStageResult(Result):
     """A model fitted an equation at a time. ``equations`` holds each by its outcome."""
 
-    def __init__(self, model: Model, equations: dict[str, Equation], given: int) -> None:
-        self._model, self.equations, self._given = model, equations, given
+    def __init__(
+        self, model: Model, equations: dict[str, Equation], request: Request, notes: Sequence[str]
+    ) -> None:
+        self._model, self._equations, self._notes = model, equations, notes
+        self._given, self._layout = len(request.data), DataLayout(request.names)
         self._rows = [
             row
             for name in equations
             for row in sorted(model.parameters, key=lambda row: not row.is_intercept)
             if row.target == name and row.op != "~~"
         ]
+
+    @property
+    def equations(self) -> dict[str, Equation]:
+        return dict(self._equations)
+
+    def predict(
+        self, data: Table | None = None, *, names: Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """The fitted value of each equation, so ``data`` must hold every predictor."""
+        if data is None:
+            return pd.DataFrame({name: fit.fitted for name, fit in self._equations.items()})
+        frame = new_frame(data, names, self._layout)
+        terms = evaluate([row.rhs for row in self._model.paths], frame, self._model.origin)
+        predicted = {name: np.zeros(len(frame)) for name in self._equations}
+        for row, estimate in zip(self._rows, self.parameters["estimate"], strict=True):
+            predicted[row.target] += estimate * (terms[row.rhs] if row.is_path else 1)
+        return pd.DataFrame(predicted, frame.index)
+
+    def _findings(self) -> Sequence[Finding]:
         values = np.nan_to_num(self._by_model_row("estimate"))[None]
-        self._findings = tuple(Finding(text) for name in equations for text in self._remarks(name))
-        if (radius := spectral_radius(ram_of(model), values)[0]) >= 1:
-            text = f"Feedback would grow without end (spectral radius {radius:.3g})."
-            self._findings = (Finding(text, "unstable"), *self._findings)
+        radius = spectral_radius(ram_of(self._model), values)[0]
+        text = f"Feedback would grow without end (spectral radius {radius:.3g})."
+        unstable = [Finding(text, "unstable")] if radius >= 1 else []
+        return [*unstable, *map(Finding, (*self._remarks_on_equations, *self._notes))]
 
     @cached_property
+    def _remarks_on_equations(self) -> list[str]:
+        return [text for name in self._equations for text in self._remarks(name)]
+
+    @property
     def indices(self) -> dict[str, float]:
         """2SLS has no test of the whole model; each equation has its ``diagnostics``."""
         used = max(len(equation._design.rows) for equation in self.equations.values())
         return {"npar": sum(row.free for row in self._rows), "ntotal": used}
 
-    @cached_property
+    @property
     def parameters(self) -> pd.DataFrame:
         """Here ``z`` follows Student's t on the equation's ``df``."""
         estimate, se, df, unit = np.array([self._numbers(row) for row in self._rows]).T
@@ -114,14 +144,13 @@ class TwoStageResult(Result):
         names = [f"{row.lhs} ~ {row.rhs or 1}" for row in self._rows]
         remarks = ["" if row.free else "fixed" for row in self._rows]
         table = parameter_table(self.parameters, names, remark=remarks).rename(columns={"z": "t"})
-        return Summary(self.reasons, self.notes, facts, [table])
+        return Summary(self.status, self.reasons, self.notes, facts, [table])
 
 
 def fit_two_stage(request: Request) -> TwoStageResult:
     """Fit each outcome's equation, with the given instruments or the exogenous variables."""
     request.allow_only("2SLS", "instruments")
     available, data = frames.column_names(request.data, "the data"), request.data
-    assert data is not None
     model = with_intercepts(parse_formulas(request.model_text, request.origin))
     _require_equations(model, available)
     outcomes = list(dict.fromkeys(row.target for row in model.paths))
@@ -131,6 +160,9 @@ def fit_two_stage(request: Request) -> TwoStageResult:
     for name in given.keys() - outcomes:
         raise InputError(f"'{name}' has no equation", "instruments", suggest(str(name), outcomes))
 
+    used = {name for term in model.observed for name in columns_behind(term, available, "")}
+    columns = sorted(used)
+    notes = check_rows(data, columns, frames.coded(data, columns, ())[0])
     equations = {}
     for name in outcomes:
         if name in given:
@@ -144,7 +176,7 @@ def fit_two_stage(request: Request) -> TwoStageResult:
         if name in terms:
             raise InputError(f"'{name}' cannot be an instrument in its own equation", "instruments")
         equations[name] = Equation(_design(model, name, terms, data))
-    return TwoStageResult(model, equations, len(data))
+    return TwoStageResult(model, equations, request, [*text_cautions(model, available), *notes])
 
 
 def f_tests(first: TwoStageResult, second: TwoStageResult) -> pd.DataFrame:
