@@ -24,7 +24,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
-	$(BIN)/snakemake --lint
+	@# Jobs run in the workflow's own environment, so the advice to name one a rule does not apply.
+	$(BIN)/snakemake --list-rules >/dev/null
+	! $(BIN)/snakemake --lint 2>&1 | grep '^    \* ' | grep -v 'Specify a conda environment'
 
 # Needs root and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
 slurm: install

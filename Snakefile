@@ -2,49 +2,35 @@
 #
 #   snakemake --cores N                            the demo, on simulated images
 #   snakemake --cores N --configfile study.yaml    your study (config/README.md has every key)
+#
+# docs/workflow.md says how to add rules of your own, and how to use this as a module.
 
-from snakemake.utils import min_version
+from sem_core.study.runner.rules import Pipeline
 
-from sem_core.study.runner import launch
-from sem_core.study.results import layout
-from sem_core.study.runner.resources import needs
+pipeline = Pipeline(workflow, config)
 
-min_version("9.0")
+if pipeline.is_alone:
 
-plan = launch.plan_for(workflow)
-progress = launch.progress_for(workflow, plan)
-
-
-workdir: plan.study.output
-
-
-wildcard_constraints:
-    batch=r"\d+of\d+",
-    key="[0-9a-f]+",
+    workdir: pipeline.graph.root
 
 
 rule all:
+    """Every result of the study."""
     input:
-        launch.result_files(plan),
+        pipeline.everything(),
+        pipeline.figures(caption="workflow/report/figure.rst"),
 
 
 include: "workflow/rules/extract.smk"
 include: "workflow/rules/covariance.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/gate.smk"
+include: "workflow/rules/export.smk"
+include: "workflow/rules/tables.smk"
 include: "workflow/rules/group.smk"
-include: "workflow/rules/improve.smk"
+include: "workflow/rules/diagnose.smk"
+include: "workflow/rules/variants.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/provenance.smk"
-
-
-onstart:
-    launch.start(plan)
-
-
-onsuccess:
-    launch.succeed(plan, progress)
-
-
-onerror:
-    launch.fail(progress)
+include: "workflow/rules/search.smk"
+include: "workflow/rules/result_file.smk"

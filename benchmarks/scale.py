@@ -10,7 +10,6 @@ from studies import Run, edit, run, simulate
 
 from sem_core.study.load.study import load_study
 from sem_core.study.runner.plan import make_plan
-from sem_core.study.runner.resources import request
 
 
 def measured(what: str, study: Path) -> Run:
@@ -28,7 +27,7 @@ def within_requests(study: Path, found: Run) -> bool:
     """No job takes over half of the memory, or a quarter of the time, that it asks for."""
     plan, shares = make_plan(load_study(study)), []
     for stage, jobs in found.stages.items():
-        asked = request(plan, plan.jobs[stage].values())
+        asked = max((job.request for job in plan.jobs[stage].values()), key=lambda r: r.megabytes)
         shares += [(mb / asked.megabytes, seconds / asked.seconds) for seconds, mb in jobs]
     memory, time = map(max, zip(*shares, strict=True))
     what = f"    at most {memory:.0%} of the memory and {time:.0%} of the time asked for"

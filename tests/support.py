@@ -87,7 +87,7 @@ def edit_study(study, **sections):
 
 
 def command(*arguments, cwd=None, program="fmri-sem"):
-    """Run an installed program as a user would. A whole workflow takes about ten seconds."""
+    """Run an installed program as a user would. A whole workflow takes several seconds."""
     words = [Path(sys.executable).with_name(program), *map(str, arguments)]
     return subprocess.run(words, cwd=cwd, capture_output=True, text=True, check=False)
 
@@ -95,14 +95,17 @@ def command(*arguments, cwd=None, program="fmri-sem"):
 def run_stages(study, until="group"):
     """Run a study's jobs in this process, without Snakemake. Returns the results folder."""
     from sem_core.study.load.study import load_study
+    from sem_core.study.pipeline import STAGES
     from sem_core.study.runner.job import run_job
     from sem_core.study.runner.plan import make_plan
 
     plan = make_plan(load_study(study))
     plan.start()
-    stages = list(plan.jobs)
+    stages = list(plan.jobs)[: list(plan.jobs).index(until) + 1]
+    if until == "search":
+        stages = [*STAGES[until].follows, until]
     for job in plan:
-        if stages.index(job.stage) <= stages.index(until) and not (job.root / job.output).exists():
+        if job.stage in stages and not job.is_done:
             run_job(plan, job)
     return plan.study.output
 

@@ -8,7 +8,7 @@ import pytest
 from tests.support import ROOT
 
 LAYERS = [
-    {"errors", "arrays"},
+    {"errors", "arrays", "workflow"},
     {"tables", "model"},
     {"estimate", "imaging", "group", "diagram"},
     {"piecewise"},

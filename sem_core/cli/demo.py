@@ -13,6 +13,7 @@ def demo(
 ) -> None:
     """Simulate a small study of BOLD images, and run it."""
     from sem_core.study.demo import write_demo
-    from sem_core.study.runner.launch import DEMO, run_workflow
+    from sem_core.study.runner.launch import run_workflow
+    from sem_core.workflow import DEMO
 
     raise typer.Exit(run_workflow(write_demo(folder, DEMO), cores))

@@ -9,9 +9,9 @@ from sem_core.errors import InputError
 
 
 def init(folder: Annotated[Path, typer.Argument(help="The folder for the new study.")]) -> None:
-    """Write a commented study, a model and a participants table to edit."""
-    from sem_core.study.runner.launch import ROOT
+    """Write a commented study, a model and a participants table to edit, and a Snakefile."""
     from sem_core.tables.files import write_text
+    from sem_core.workflow import ROOT
 
     templates = sorted((ROOT / "config" / "template").iterdir())
     blocking = [path for path in (folder, *folder.parents) if path.is_file()]

@@ -2,11 +2,14 @@
 
 import typer
 
-from sem_core.cli.arguments import Cores, StudyFile
+from sem_core.cli.arguments import Cores, OnSlurm, StudyFile
 
 
-def search(context: typer.Context, study: StudyFile, cores: Cores = "all") -> None:
+def search(
+    context: typer.Context, study: StudyFile, cores: Cores = "all", slurm: OnSlurm = False
+) -> None:
     """Propose a better model, into <output>/search. Further options go to Snakemake."""
-    from sem_core.study.runner.launch import run_search
+    from sem_core.study.runner.launch import run_workflow
 
-    raise typer.Exit(run_search(study, cores, context.args))
+    options = ["--slurm", *context.args] if slurm else context.args
+    raise typer.Exit(run_workflow(study, cores, options, target="search"))

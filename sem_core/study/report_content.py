@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 
@@ -15,20 +15,24 @@ from sem_core.model.inputs import measured
 from sem_core.report.content import Analysis, Content, Gating, ResultRows, Sampling, where
 from sem_core.study.load.study import Study
 from sem_core.study.methods.analysis import methods
-from sem_core.study.records import Recording
+from sem_core.study.records import Extraction, Recording
 from sem_core.study.results import catalogue, layout
 from sem_core.study.results.tsv import read_result
 from sem_core.study.runner import store
-from sem_core.study.runner.plan import Job
+from sem_core.study.runner.graph import Job
 from sem_core.study.sources.quality import region_places, region_records
 from sem_core.tables.files import read_text
 
 
 def report_content(study: Study, job: Job) -> Content:
     settings = study.settings
-    tables = {field.name: read_result(Path(f"{field.name}.tsv")) for field in fields(ResultRows)}
-    variants, sampling = read_result(Path(catalogue.VARIANT_TESTS.file)), _sampling(study, job)
-    gates, analyses = settings.gate_options, tuple(_analyses(study, tables))
+    tables = {
+        field.name: read_result(job.root / f"{field.name}.tsv") for field in fields(ResultRows)
+    }
+    variants = read_result(job.root / catalogue.VARIANT_TESTS.file)
+    extractions = list(store.each(job.reads("extract"), store.OUTLINE))
+    sampling = _sampling(study, [r for subject in extractions for r in subject.recordings])
+    gates, analyses = settings.gate_options, tuple(_analyses(study, tables, job.root))
     return Content(
         title=settings.title or study.file.stem,
         groups=settings.group.compare,
@@ -48,14 +52,14 @@ def report_content(study: Study, job: Job) -> Content:
         variants=variants if settings.variants else variants[:0],
         sampling=sampling,
         methods=methods(study, ResultRows(**tables), analyses[0], sampling),
-        warnings=(*study.warnings, *_common_notes(study, job)),
+        warnings=(*study.warnings, *_common_notes(study, extractions)),
     )
 
 
-def _analyses(study: Study, tables: Mapping[str, pd.DataFrame]) -> Iterator[Analysis]:
+def _analyses(study: Study, tables: Mapping[str, pd.DataFrame], root: Path) -> Iterator[Analysis]:
     group, paired = study.settings.group, study.settings.group.paired
     first_test = tuple(WELCH_OR_OLS) if group.tests[0] in WELCH_OR_OLS else group.tests[:1]
-    identification = json.loads(read_text(Path(layout.IDENTIFICATION)))
+    identification = json.loads(read_text(root / layout.IDENTIFICATION))
     leading = tables["group_tests"].sort_values("primary", ascending=False, kind="stable")
     asked = pd.concat(table[study.slice_columns] for table in (leading, tables["subjects"]))
     for keys in asked.drop_duplicates().to_dict("records"):
@@ -71,32 +75,26 @@ def _analyses(study: Study, tables: Mapping[str, pd.DataFrame]) -> Iterator[Anal
         yield Analysis(keys, folder, model, equivalence, rows, first_test, tuple(parts))
 
 
-def _common_notes(study: Study, job: Job) -> list[str]:
+def _common_notes(study: Study, extractions: Iterable[Extraction]) -> list[str]:
     """What extraction noted of most subjects, such as overlapping regions, concerns the study."""
     notes: Counter[str] = Counter()
-    for subject in store.each(job.reads("extract")):
+    for subject in extractions:
         runs = (run for recording in subject.recordings for run in recording.runs)
         notes.update({note: 1 for run in runs for note in run.notes})
-    common = ((note, n) for note, n in notes.items() if 2 * n > len(study.subjects))
-    return [
-        f"In {n} of {len(study.subjects)} subjects: {study.portable(note)}" for note, n in common
-    ]
+    total = len(study.subjects)
+    common = ((note, n) for note, n in notes.items() if 2 * n > total)
+    return [f"In {n} of {total} subjects: {study.portable(note)}" for note, n in common]
 
 
-def _sampling(study: Study, job: Job) -> Sampling | None:
+def _sampling(study: Study, recordings: Sequence[Recording]) -> Sampling | None:
     """An atlas may define many regions that no model uses; they are not shown."""
     if not study.source.has_images:
         return None
-
-    def recordings() -> Iterator[Recording]:
-        for subject in store.each(job.reads("extract")):
-            yield from subject.recordings
-
     used = [name for model in study.models.values() for name in measured(model).observed]
-    records = [vars(record) for record in region_records(recordings()) if record.region in used]
+    records = [vars(record) for record in region_records(recordings) if record.region in used]
     if not records:
         return None
-    places = [place for place in region_places(recordings()) if place.name in used]
+    places = [place for place in region_places(recordings) if place.name in used]
     scan = next(scan for scans in study.files.values() for scan in scans)
     numbers = dict.fromkeys(("tr", "voxels", "coverage", "explained_variance"), float)
     return Sampling(

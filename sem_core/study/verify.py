@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from sem_core.errors import InputError
-from sem_core.study.fingerprints import checksum
+from sem_core.study.fingerprints import checksum, versions
 from sem_core.study.results import layout
-from sem_core.tables.files import read_text
+from sem_core.study.settings.validation import load_settings
+from sem_core.tables.files import locate, read_text
 from sem_core.tables.grid import read_grid
 
 _ROUNDING = 1e-6
@@ -29,30 +30,42 @@ class Provenance:
     config: dict[str, Any]
     inputs: dict[str, str]
     outputs: dict[str, str]
+    software: dict[str, str]
 
 
-def result_checksums(results: Path) -> dict[str, str]:
-    """The SHA-256 of everything that a run writes for the user, but for the provenance itself."""
-    names = [name for names in layout.PRODUCTS.values() for name in names] + [layout.VARIANTS]
-    tops = (results / name for name in names if name != layout.PROVENANCE)
-    files = (path for top in tops for path in (top, *top.rglob("[!.]*")) if path.is_file())
-    return dict(sorted((str(path.relative_to(results)), checksum(path)) for path in files))
+def results_folder(given: Path) -> Path:
+    """The folder that is meant by a results folder, a study file, or a folder with one study."""
+    if (given / layout.PROVENANCE).exists() or not given.exists():
+        return given
+    studies = [given] if given.is_file() else [*given.glob("study.yaml")] or [*given.glob("*.y*ml")]
+    if len(studies) == 1:
+        given = locate(studies[0].parent, load_settings(studies[0]).output)
+    if not (given / layout.PROVENANCE).exists():
+        earlier = given / layout.PREVIOUS
+        fix = "Name a results folder or a study file, after its run has finished."
+        if (earlier / layout.PROVENANCE).exists():
+            fix = f"Its last run did not finish. The one before it is in {earlier}"
+        raise InputError(f"there is no {layout.PROVENANCE} here", str(given), fix)
+    return given
 
 
 def read_provenance(results: Path, study: Path | None = None) -> Provenance:
     """The inputs are sought at ``study``, else beside the results, else where they once were."""
     path = results / layout.PROVENANCE
+    is_previous = (
+        results.resolve().name == layout.PREVIOUS and (results / ".." / layout.LEDGER).exists()
+    )
     try:
         content = json.loads(read_text(path))
         if content["format_version"] > layout.RESULTS_FORMAT:
             cause = f"its format, version {content['format_version']}, is newer than this program"
             raise InputError(cause, str(path), "Upgrade fmri-sem.")
         name, inputs = content["study"]["file"], dict(content["inputs"])
-        places = [
-            results.resolve() / content["study"]["from_results"],
-            Path(content["study"]["folder"]),
-        ]
-        config, outputs = dict(content["config"]), dict(content["results"])
+        written_in = results.resolve().parent if is_previous else results.resolve()
+        places = [written_in / content["study"]["from_results"], Path(content["study"]["folder"])]
+        config, outputs, software = (
+            dict(content[key]) for key in ("config", "results", "software")
+        )
     except (json.JSONDecodeError, KeyError, TypeError, ValueError) as error:
         if isinstance(error, InputError):
             raise
@@ -60,7 +73,11 @@ def read_provenance(results: Path, study: Path | None = None) -> Provenance:
     if study:
         places = [study.absolute() if study.is_dir() else study.absolute().parent]
     folder = next((place for place in places if os.path.exists(place / name)), places[0])
-    return Provenance(results, folder.resolve() / name, config, inputs=inputs, outputs=outputs)
+    if is_previous:  # which does not keep them
+        outputs = {file: sha256 for file, sha256 in outputs.items() if not layout.is_exported(file)}
+    return Provenance(
+        results, folder.resolve() / name, config, inputs=inputs, outputs=outputs, software=software
+    )
 
 
 def changes(record: Provenance) -> Iterator[str]:
@@ -68,12 +85,27 @@ def changes(record: Provenance) -> Iterator[str]:
     for name, recorded in record.inputs.items():
         if (now := checksum(record.study_file.parent / name)) != recorded:
             yield f"input {'changed' if now else 'missing'}: {name}"
-    present = result_checksums(record.results)
+    present = _result_checksums(record.results)
     for name, recorded in record.outputs.items():
         if present.get(name) != recorded:
             yield f"result {'changed' if name in present else 'missing'}: {name}"
     for name in sorted(present.keys() - record.outputs.keys()):
         yield f"result not from this run: {name}"
+
+
+def version_note(record: Provenance) -> str:
+    """What to know before recomputing with other software than gave the results, if it is other."""
+    then, now = record.software, versions()
+    if then.get("fmri-sem") != now["fmri-sem"]:
+        return (
+            f"These results came from fmri-sem {then.get('fmri-sem')}, and this is "
+            f"{now['fmri-sem']}. See Upgrading, in docs/reanalysis.md, for what differs on purpose."
+        )
+    if then.get("code") != now["code"]:
+        return (
+            "These results came from other code of this version, or another Python, NumPy or SciPy."
+        )
+    return ""
 
 
 def recomputed_changes(record: Provenance, cores: str) -> Iterator[str]:
@@ -87,6 +119,14 @@ def recomputed_changes(record: Provenance, cores: str) -> Iterator[str]:
         for name in (name for name in record.outputs if name.endswith(".tsv")):
             if difference := _first_difference(record.results / name, Path(scratch, name)):
                 yield f"recomputed result differs: {name} ({difference})"
+
+
+def _result_checksums(results: Path) -> dict[str, str]:
+    """Of every file that lies among a run's results, but for the provenance itself."""
+    folders = (layout.TIMESERIES, layout.COVARIANCE, layout.FIGURES, layout.VARIANTS)
+    tops = (results / name for name in (*layout.TOP_FILES, *folders) if name != layout.PROVENANCE)
+    files = (path for top in tops for path in (top, *top.rglob("[!.]*")) if path.is_file())
+    return {str(path.relative_to(results)): checksum(path) for path in files}
 
 
 def _first_difference(stored: Path, fresh: Path) -> str:

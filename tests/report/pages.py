@@ -2,20 +2,18 @@
 
 import html
 import re
-from contextlib import chdir
 
+from sem_core.study.load.study import load_study
 from sem_core.study.report_content import report_content
-from sem_core.study.results import layout
-from sem_core.study.runner import store
+from sem_core.study.runner.plan import make_plan
 from tests.support import run_stages
 
 
 def content_of(study):
     """What the report of a study would be made from. Nothing is drawn."""
-    results = run_stages(study, until="variants")
-    plan = store.load(results / layout.PLAN)
-    with chdir(results):
-        return report_content(plan.study, plan.whole("report"))
+    run_stages(study, until="variants")
+    plan = make_plan(load_study(study))
+    return report_content(plan.study_of(plan.whole("report")), plan.whole("report"))
 
 
 def text_of(results):

@@ -29,7 +29,12 @@ def test_a_stored_study_still_verifies_and_gives_its_values(folder, tmp_path):
     assert set(record.outputs) == {"subjects.tsv", "paths.tsv", "group_tests.tsv"}
     for name in record.outputs:
         then = table(study / "stored" / name).drop(columns=FOLLOW_N, errors="ignore")
-        pd.testing.assert_frame_equal(table(results / name)[then.columns], then, rtol=1e-6)
+        now = table(results / name)
+        if "srmr_cutoff" in then:  # of refitted surrogates, which are not run to full precision
+            assert list(now["srmr_cutoff"]) == pytest.approx(
+                list(then.pop("srmr_cutoff")), rel=1e-4
+            )
+        pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-6)
 
     then, now = (table(place / "subjects.tsv") for place in (study / "stored", results))
     assert list(now["n_effective"]) == pytest.approx(list(then["n_effective"]), rel=0.07)

@@ -7,7 +7,6 @@ from pytest import approx
 
 from sem_core import InputError
 from sem_core.study.load.study import load_study
-from sem_core.study.runner.job import run_job
 from sem_core.study.runner.plan import make_plan
 from tests.support import CHAIN, command, draw, edit_study, run_stages, table, write_study
 
@@ -84,9 +83,7 @@ def test_a_search_writes_a_model_that_a_study_can_use(tmp_path):
 
 def test_a_search_is_blind_to_the_groups_and_to_the_held_out_half(tmp_path):
     def steps(study):
-        plan = make_plan(load_study(study))
-        run_stages(study, until="covariance")
-        run_job(plan, plan.whole("search"))
+        run_stages(study, until="search")
         return (tmp_path / "results/search/steps.tsv").read_text()
 
     study = study_with_a_missing_path(tmp_path, search={"resamples": 0})

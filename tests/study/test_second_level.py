@@ -12,6 +12,7 @@ from scipy import stats
 from sem_core.errors import InputError
 from sem_core.study.load.study import load_study
 from sem_core.study.results import layout
+from sem_core.study.runner.plan import make_plan
 from sem_core.study.stages import group as stage
 from tests.support import draw, edit_study, run_stages, table, write_study
 
@@ -187,7 +188,7 @@ def test_effects_are_families_of_their_own_and_gating_is_accounted_for(tmp_path)
     for name, frame in (("subjects", subjects), ("paths", paths), ("effects", effects)):
         frame.to_csv(results / f"{name}.tsv", sep="\t", index=False, na_rep="n/a")
     with chdir(results):
-        stage.run(load_study(study), None)
+        stage.run(loaded := load_study(study), make_plan(loaded).whole("group"))
 
     tests, effects = (table(results / f"group_{name}.tsv") for name in ("tests", "effects"))
     totals = effects.query("effect == 'total'").dropna(subset="p")

@@ -3,7 +3,6 @@
 import json
 import os
 import pickle
-from hashlib import sha256
 
 import numpy as np
 import pytest
@@ -124,8 +123,7 @@ def test_only_what_changed_is_computed_again(tmp_path, capsys):
 
 
 def test_a_working_file_cannot_run_code(tmp_path):
-    content = pickle.dumps(print)
-    (tmp_path / "file").write_bytes(sha256(content).digest() + content)
+    store.save(tmp_path / "file", print)
     with pytest.raises(pickle.UnpicklingError, match=r"builtins\.print"):
         store.load(tmp_path / "file")
 

@@ -1,17 +1,15 @@
 rule extract:
     """Images or ready-made series to region series, for one batch of subjects."""
     input:
-        launch.batch_inputs(plan, "extract"),
+        pipeline.inputs("extract", follows=[]),
     output:
-        layout.work_file("extract", "{batch}", "{key}"),
+        work=pipeline.work_file("extract"),
     log:
-        "logs/extract/{batch}.{key}.log",
-    conda:
-        launch.ENVIRONMENT
+        pipeline.log("extract"),
     threads: 1
     resources:
-        **needs(plan, "extract"),
+        **pipeline.resources("extract"),
     params:
-        job=launch.job_command,
+        job=pipeline.job,
     shell:
-        "{params.job:q} {output:q} {log:q}"
+        "{params.job:q} sem_core.study.stages.extract {output.work:q} {log:q}"

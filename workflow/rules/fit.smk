@@ -1,19 +1,17 @@
 rule fit:
     """Each model, fitted to a batch of subjects from repeated starts."""
     input:
-        launch.batch_inputs(plan, "fit"),
+        pipeline.inputs("fit", follows=["extract", "covariance"]),
     output:
-        layout.work_file("fit", "{batch}", "{key}"),
+        work=pipeline.work_file("fit"),
     log:
-        "logs/fit/{batch}.{key}.log",
+        pipeline.log("fit"),
     group:
-        "subjects"
-    conda:
-        launch.ENVIRONMENT
+        pipeline.group("subjects", "fit")
     threads: 1
     resources:
-        **needs(plan, "fit"),
+        **pipeline.resources("fit"),
     params:
-        job=launch.job_command,
+        job=pipeline.job,
     shell:
-        "{params.job:q} {output:q} {log:q}"
+        "{params.job:q} sem_core.study.stages.fit {output.work:q} {log:q}"

@@ -1,45 +1,17 @@
 rule gate:
     """Each valid fit, held to the study's cut-offs."""
     input:
-        launch.batch_inputs(plan, "gate"),
+        pipeline.inputs("gate", follows=["extract", "fit"]),
     output:
-        layout.work_file("gate", "{batch}", "{key}"),
+        work=pipeline.work_file("gate"),
     log:
-        "logs/gate/{batch}.{key}.log",
+        pipeline.log("gate"),
     group:
-        "subjects"
-    conda:
-        launch.ENVIRONMENT
+        pipeline.group("subjects", "gate")
     threads: 1
     resources:
-        **needs(plan, "gate"),
+        **pipeline.resources("gate"),
     params:
-        job=launch.job_command,
+        job=pipeline.job,
     shell:
-        "{params.job:q} {output:q} {log:q}"
-
-
-# Every participant's status, and every valid fit's paths.
-for job in plan.jobs["tables"].values():
-
-    rule:
-        name:
-            job.name
-        input:
-            plan.inputs(job),
-        output:
-            job.products,
-            done=job.output,
-        log:
-            f"logs/{job.name}.log",
-        group:
-            "tests"
-        conda:
-            launch.ENVIRONMENT
-        threads: 1
-        resources:
-            **needs(plan, "tables"),
-        params:
-            job=launch.job_command,
-        shell:
-            "{params.job:q} {output.done:q} {log:q}"
+        "{params.job:q} sem_core.study.stages.gate {output.work:q} {log:q}"

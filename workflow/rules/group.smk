@@ -1,50 +1,18 @@
-# Random-effects tests of each path between the groups.
-for job in plan.jobs["group"].values():
-
-    rule:
-        name:
-            job.name
-        input:
-            plan.inputs(job),
-        output:
-            job.products,
-            done=job.output,
-        log:
-            f"logs/{job.name}.log",
-        group:
-            "tests"
-        conda:
-            launch.ENVIRONMENT
-        threads: 1
-        resources:
-            **needs(plan, "group"),
-        params:
-            job=launch.job_command,
-        shell:
-            "{params.job:q} {output.done:q} {log:q}"
-
-
-# The primary tests of all variants, side by side.
-for job in plan.jobs["variants"].values():
-
-    rule:
-        name:
-            job.name
-        input:
-            plan.inputs(job),
-        output:
-            job.products,
-            done=job.output,
-        log:
-            f"logs/{job.name}.log",
-        group:
-            "summary"
-        conda:
-            launch.ENVIRONMENT
-        threads: 1
-        resources:
-            **needs(plan, "variants"),
-        params:
-            job=launch.job_command,
-        shell:
-            "{params.job:q} {output.done:q} {log:q}"
+rule group:
+    """Tests of each path between the groups, and of what the gate did to them."""
+    input:
+        pipeline.inputs("group", follows=["tables"]),
+    output:
+        pipeline.results("group", "group_*", "gating_*"),
+        work=pipeline.work_file("group"),
+    log:
+        pipeline.log("group"),
+    group:
+        pipeline.group("tests", "group")
+    threads: 1
+    resources:
+        **pipeline.resources("group"),
+    params:
+        job=pipeline.job,
+    shell:
+        "{params.job:q} sem_core.study.stages.group {output.work:q} {log:q}"

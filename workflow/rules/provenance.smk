@@ -1,24 +1,18 @@
-# What ran on what, and what came of it.
-for job in plan.jobs["provenance"].values():
-
-    rule:
-        name:
-            job.name
-        input:
-            plan.inputs(job),
-        output:
-            job.products,
-            done=job.output,
-        log:
-            f"logs/{job.name}.log",
-        group:
-            "summary"
-        conda:
-            launch.ENVIRONMENT
-        threads: 1
-        resources:
-            **needs(plan, "provenance"),
-        params:
-            job=launch.job_command,
-        shell:
-            "{params.job:q} {output.done:q} {log:q}"
+rule provenance:
+    """What ran on what, and what came of it."""
+    input:
+        pipeline.inputs("provenance", follows=["extract", "export", "report"]),
+    output:
+        pipeline.results("provenance", "provenance.json", "dataset_description.json"),
+        work=pipeline.work_file("provenance"),
+    log:
+        pipeline.log("provenance"),
+    group:
+        pipeline.group("summary", "provenance")
+    threads: 1
+    resources:
+        **pipeline.resources("provenance"),
+    params:
+        job=pipeline.job,
+    shell:
+        "{params.job:q} sem_core.study.stages.provenance {output.work:q} {log:q}"

@@ -1,32 +1,25 @@
-# One offline page with the answer first, and its figures. `snakemake --report` shows both.
-for job in plan.jobs["report"].values():
-
-    rule:
-        name:
-            job.name
-        input:
-            plan.inputs(job),
-        output:
-            report(layout.REPORT, caption="../report/page.rst", category="Report"),
-            layout.SUMMARY,
-            report(
-                directory(layout.FIGURES),
-                patterns=["{figure}.svg"],
-                caption="../report/figure.rst",
-                category="Figures",
-                labels={"figure": "{figure}"},
-            ),
-            done=job.output,
-        log:
-            f"logs/{job.name}.log",
-        group:
-            "summary"
-        conda:
-            launch.ENVIRONMENT
-        threads: 1
-        resources:
-            **needs(plan, "report"),
-        params:
-            job=launch.job_command,
-        shell:
-            "{params.job:q} {output.done:q} {log:q}"
+rule report:
+    """One offline page with the answer first, and its figures in figures/."""
+    input:
+        pipeline.inputs(
+            "report", follows=["extract", "tables", "group", "diagnose", "variants"]
+        ),
+    output:
+        report(
+            pipeline.path("report.html"),
+            caption="../report/page.rst",
+            category="Report",
+        ),
+        pipeline.path("summary.txt"),
+        work=pipeline.work_file("report"),
+    log:
+        pipeline.log("report"),
+    group:
+        pipeline.group("summary", "report")
+    threads: 1
+    resources:
+        **pipeline.resources("report"),
+    params:
+        job=pipeline.job,
+    shell:
+        "{params.job:q} sem_core.study.stages.report {output.work:q} {log:q}"

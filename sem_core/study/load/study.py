@@ -1,18 +1,18 @@
 """A study, loaded: settings, participants, models and files, all checked before any job."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from sem_core.errors import InputError, raise_all
 from sem_core.model.table import Model
-from sem_core.study.fingerprints import code_key, digest, stamp
+from sem_core.study.fingerprints import checksum, digest
 from sem_core.study.load.group_names import check_slices
 from sem_core.study.load.models import check_model, model_warnings, read_model, require_paths
 from sem_core.study.load.participants import read_participants
 from sem_core.study.participant import Participant
-from sem_core.study.results.layout import check_output_folder
+from sem_core.study.results.ownership import check_output_folder
 from sem_core.study.settings.study import Settings
 from sem_core.study.settings.validation import load_settings
 from sem_core.study.sources.source import Scan, Source
@@ -34,6 +34,8 @@ class Study:
     source: Source
     files: dict[str, tuple[Scan, ...]]
     warnings: tuple[str, ...]
+    variants: "dict[str, Study]" = field(default_factory=dict)
+    """Empty until ``with_variants`` has loaded them."""
 
     @property
     def output(self) -> Path:
@@ -55,12 +57,30 @@ class Study:
         named = [*self.settings.participants.file, *self.settings.models.values()]
         return [self.file, *map(self.source.path, named), *self.source.shared_files]
 
-    def extraction_keys(self, subjects: Iterable[str]) -> list[str]:
-        """For each subject, the fingerprint of all that decides its series."""
-        shared = digest(
-            code_key("nibabel", "nilearn"), self.source, [*map(stamp, self.source.shared_files)]
-        )
-        return [digest(shared, s, self.files[s], [*map(stamp, self.paths_of(s))]) for s in subjects]
+    @property
+    def shared_checksums(self) -> dict[Path, str]:
+        """The SHA-256 of those of the study and of its variants."""
+        studies = (self, *self.variants.values())
+        return {path: checksum(path) for study in studies for path in study.shared_files}
+
+    @property
+    def roster(self) -> list[Participant]:
+        """The participants without their covariates, which only the group tests read."""
+        return [Participant(p.id, p.group, p.compared) for p in self.participants]
+
+    @property
+    def fitted_texts(self) -> dict[str, str]:
+        """Each model's text if the estimator reads it; otherwise a comment there refits nobody."""
+        reads_text = not self.settings.fit.method.implies_covariance
+        return {name: text if reads_text else "" for name, text in self.model_texts.items()}
+
+    @property
+    def variant_names(self) -> list[str]:
+        return list(self.settings.variants)
+
+    @property
+    def variant_models(self) -> dict[str, dict[str, str]]:
+        return {name: variant.model_texts for name, variant in self.variants.items()}
 
     def paths_of(self, subject: str) -> list[Path]:
         """Every file that may be read for this subject alone."""
@@ -72,7 +92,7 @@ class Study:
 
     def portable(self, text: object) -> str:
         """A path or message with paths as the study file spells them, whatever folder it is in."""
-        return str(text).replace(f"{self.file.parent}/", "")
+        return str(text).replace(f"{self.source.folder}/", "")
 
 
 def load_study(file: Path, overrides: Mapping[str, Any] | None = None) -> Study:
@@ -125,14 +145,16 @@ def build_study(file: Path, settings: Settings) -> Study:
     return replace(study, warnings=(*guesses, *study.warnings))
 
 
-def load_variants(study: Study) -> dict[str, Study]:
-    """Each variant as a study of its own, checked like one."""
+def with_variants(study: Study) -> Study:
+    """The study with each variant loaded as a study of its own, and checked like one."""
     variants, problems = {}, []
     for name, settings in study.settings.variants.items():
         try:
-            variants[name] = build_study(study.file, settings)
-            require_paths(variants[name].models.values())
+            variant = build_study(study.file, settings)
+            require_paths(variant.models.values())
+            same_scans = variant.files == study.files  # then one copy of them is held, not two
+            variants[name] = replace(variant, files=study.files) if same_scans else variant
         except InputError as problem:
             problems.append(InputError(str(problem), f"the variant '{name}'"))
     raise_all(problems)
-    return variants
+    return replace(study, variants=variants)

@@ -1,11 +1,8 @@
 """Every path in a results folder, relative to it. ``catalogue`` names the tables."""
 
-import os
 import re
-from collections.abc import Iterable
 from pathlib import Path
 
-from sem_core.errors import InputError
 from sem_core.study.results.catalogue import TABLES
 
 RESULTS_FORMAT = 1
@@ -22,10 +19,12 @@ REPORT = "report.html"
 SUMMARY = "summary.txt"
 FIGURES = "figures"
 PROVENANCE = "provenance.json"
+PREVIOUS = "previous"
+EDITED = "edited"
 LOGS = "logs"
 WORK = "work"
-PLAN = f"{WORK}/plan"
-CACHE = f"{WORK}/cache"
+PLAN = f"{WORK}/plan.zip"
+LEDGER = ".written"
 
 
 def _tables_of(stage: str) -> list[str]:
@@ -33,20 +32,56 @@ def _tables_of(stage: str) -> list[str]:
 
 
 PRODUCTS = {
-    "export": [TIMESERIES, COVARIANCE],
     "tables": _tables_of("tables"),
     "group": _tables_of("group"),
     "diagnose": [*_tables_of("diagnose"), IDENTIFICATION],
     "variants": _tables_of("variants"),
-    "report": [REPORT, SUMMARY, FIGURES],
+    "report": [REPORT, SUMMARY],
     "provenance": [PROVENANCE, DESCRIPTION],
 }
-"""What each of the stages that take in the whole study writes for the user."""
+"""The files that each stage writes at the top of the folder. They are its rule's outputs."""
+FOLDERS = {"export": [TIMESERIES, COVARIANCE], "report": [FIGURES], "search": [SEARCH]}
+"""The folders that stages write into. They are no rule's outputs, or Snakemake would delete them
+with whatever else they hold."""
+TOP_FILES = tuple(name for names in PRODUCTS.values() for name in names)
+TOP_ENTRIES = tuple(f"{stage}.all" for stage in PRODUCTS)
+"""The entries of the ledger that list them."""
+REPLACED_FOLDERS = (TIMESERIES, COVARIANCE, FIGURES, VARIANTS, PREVIOUS, WORK, LOGS)
+"""Those whose files come and go with each run, so that no input may lie there."""
+
+_EXPORTED = (
+    rf"(?:{VARIANTS}/[^/]+/)?(?:{TIMESERIES}/[^/]+/[^/]+_timeseries(?:\.tsv|\.json|_removed\.npy)"
+    rf"|{COVARIANCE}/[^/]+/[^/]+_covariance\.(?:tsv|json))"
+)
+_OF_VARIANTS = "|".join(map(re.escape, (*PRODUCTS["tables"], *PRODUCTS["group"])))
+INNER_FILES = (
+    rf"{_EXPORTED}|{VARIANTS}/[^/]+/(?:{_OF_VARIANTS})"
+    rf"|{FIGURES}/(?:[^/]+/)?[^/]+\.(?:svg|png|dot)"
+)
+"""A regular expression for the names that a run gives to its results inside folders."""
+SEARCH_FILES = (
+    "model.txt",
+    SUMMARY,
+    *(
+        f"{table}.{ending}"
+        for table in ("steps", "edges", "fit", "halves", "individual")
+        for ending in ("tsv", "json")
+    ),
+)
+
+
+def is_exported(name: str) -> bool:
+    """Whether this is one subject's series or covariance."""
+    return bool(re.fullmatch(_EXPORTED, name))
 
 
 def work_file(stage: str, batch: str, key: str) -> str:
     """A job's working file. Its name holds the fingerprint of all that the job depends on."""
     return f"{WORK}/{stage}/{batch}.{key}"
+
+
+def log_file(stage: str, batch: str, key: str) -> str:
+    return f"{LOGS}/{stage}/{batch}.{key}.log"
 
 
 def variant_folder(variant: str) -> Path:
@@ -72,23 +107,3 @@ def _entities(**entities: str) -> list[str]:
 def file_name(text: str) -> str:
     """User's text as one harmless file name, with anything unusual percent-encoded."""
     return re.sub(r"[^\w.+-]|^[.-]", lambda odd: "%" + odd[0].encode().hex("%").upper(), text)
-
-
-def check_output_folder(output: Path, inputs: Iterable[Path]) -> None:
-    """Refuse a folder in which a run would replace anything that it did not write."""
-    fix = "Choose another folder under 'output'."
-    existing = next(folder for folder in (output, *output.parents) if folder.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError("results cannot be written here", str(existing), fix)
-    ours = [*(name for names in PRODUCTS.values() for name in names), VARIANTS, WORK, LOGS]
-    reserved = tuple(f"{output / name}/" for name in ours)
-    folders: dict[Path, Path] = {}
-    for path in inputs:
-        real = folders.get(path.parent) or folders.setdefault(path.parent, path.parent.resolve())
-        if f"{real / path.name}/".startswith(reserved):
-            raise InputError("this input lies where the results would replace it", str(path), fix)
-    if not any((output / mark).exists() for mark in (PLAN, PROVENANCE)):
-        for name in (*ours, SEARCH):
-            if (output / name).is_file() or any(p.is_file() for p in (output / name).rglob("*")):
-                cause = "this was not written by fmri-sem, and would be replaced"
-                raise InputError(cause, str(output / name), fix)

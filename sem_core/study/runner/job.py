@@ -1,22 +1,25 @@
-"""What a rule calls: ``python -m sem_core.study.runner.job OUTPUT LOG``, in the results folder."""
+"""What a rule calls: ``python -m sem_core.study.runner.job MODULE OUTPUT LOG [THREADS]``.
+
+This module imports next to nothing, since on one machine it only passes the job to ``workers``.
+"""
 
 import gc
 import os
 import sys
 import time
-import traceback
 from contextlib import chdir, redirect_stdout, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sem_core.errors import InputError
+from sem_core.study.runner import workers
 
 if TYPE_CHECKING:
-    from sem_core.study.runner.plan import Job, Plan
+    from sem_core.study.load.study import Study
+    from sem_core.study.runner.graph import Job
+    from sem_core.study.runner.plan import Plan
 
-THREADS = "FMRI_SEM_THREADS"
-"""The variable by which a rule tells its job how many processes it may run."""
 BAD_INPUT, _FAILED = "Error: ", "failed\n"
 _LIBRARY_THREADS = (
     "OMP_NUM_THREADS",
@@ -27,35 +30,31 @@ _LIBRARY_THREADS = (
 
 
 def run_job(plan: "Plan", job: "Job") -> None:
-    """Run a stage on one batch, and save what it returns, or wrote, in the job's working file."""
-    from sem_core.study.runner import store
-
-    job.require_unchanged(job.stamps)
-    with chdir(job.root):
-        for path in Path(job.output).parent.glob("[!.]*"):  # what earlier settings left
-            if str(path) not in plan.jobs[job.stage]:
-                path.unlink(missing_ok=True)
-        job.folder.mkdir(parents=True, exist_ok=True)
-    with chdir(job.root / job.folder):
-        result = import_module(f"sem_core.study.stages.{job.stage}").run(plan.study_of(job), job)
-    job.require_unchanged(job.stamps)
-    store.save(job.root / job.output, job.products_now() if job.products else result)
+    """Run one job of a started plan, in this process."""
+    _run(plan.study_of(job), job)
 
 
-def main(output: str, log: str) -> int:
-    """Run the job that makes ``output``. The run that started it shows a failure from the log."""
-    # Set before NumPy loads. Jobs are the unit of parallel work, and with one thread
-    # every sum is taken in one order, so that results do not depend on the machine's cores.
+def tune_process() -> None:
+    """Call it before NumPy loads.
+
+    Jobs are the unit of parallel work, and with one thread every sum is taken in one order, so
+    that results do not depend on the machine's cores.
+    """
     os.environ.update(dict.fromkeys(_LIBRARY_THREADS, "1"))
     gc.set_threshold(50_000)  # imports and working files make many objects and few cycles
+
+
+def main(module: str, output: str, log: str, threads: str = "1") -> int:
+    """Run the job that makes ``output``. The run that started it shows a failure from the log."""
+    workers.stop_at_signals()
     try:
         with open(log, "w", encoding="utf-8") as file, redirect_stdout(file):
-            return _logged(output)
+            return _logged(module, Path(output).absolute(), threads)
     except OSError as error:
         print(refusal(error), file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        return 130
+        return workers.INTERRUPTED
 
 
 def failure_in(log: Path) -> str:
@@ -66,16 +65,24 @@ def failure_in(log: Path) -> str:
     return ""
 
 
-def _logged(output: str) -> int:
+def refusal(error: OSError | MemoryError) -> str:
+    """The message for a full disk and the like, which is neither bad input nor a bug."""
+    cause = "out of memory" if isinstance(error, MemoryError) else error
+    return f"Stopped by the system: {cause}. Mend that and run again: finished work is kept."
+
+
+def _logged(module: str, output: Path, threads: str) -> int:
     started = time.perf_counter()
     try:
-        run_job(*_planned(output))
+        _run_planned(module, output, threads)
     except InputError as error:
         print(f"{_FAILED}{BAD_INPUT}{error}")
     except (OSError, MemoryError) as error:
         print(f"{_FAILED}{refusal(error)}")
     except Exception:
-        print(f"{_FAILED}A bug in fmri-sem stopped the job of {output}:\n{traceback.format_exc()}")
+        from traceback import format_exc
+
+        print(f"{_FAILED}A bug in fmri-sem stopped the job of {output}:\n{format_exc()}")
     else:
         seconds = time.perf_counter() - started
         print(f"done in {seconds:.2f} s ({time.process_time():.2f} s of CPU{_peak_memory()})")
@@ -83,26 +90,50 @@ def _logged(output: str) -> int:
     return 1
 
 
-def _planned(output: str) -> tuple["Plan", "Job"]:
+def _run_planned(module: str, output: Path, threads: str) -> None:
     from sem_core.study.fingerprints import code_key
+    from sem_core.study.pipeline import module_of
     from sem_core.study.results import layout
-    from sem_core.study.runner import lock, store
+    from sem_core.study.runner import graph, lock, store
 
-    lock.join(Path.cwd())
-    plan = store.load(Path(layout.PLAN))
-    job = plan.jobs.get(Path(output).parent.name, {}).get(output)
-    if job is None:
-        raise InputError("the study changed while it was running", fix="Run it again.")
-    if plan.code != code_key():
-        cause = "fmri-sem or its libraries changed while the study was running"
-        raise InputError(cause, fix="Run it again.")
-    return plan, job
+    root, os.environ[graph.THREADS] = output.parents[2], threads
+    with lock.join(root):
+        try:
+            code, job, study = store.load(root / layout.PLAN, str(output.relative_to(root)))
+        except (FileNotFoundError, KeyError):
+            raise InputError(
+                "the study changed while it was running", fix="Run it again."
+            ) from None
+        if code != code_key():
+            cause = "fmri-sem or its libraries changed while the study was running"
+            raise InputError(cause, fix="Run it again.")
+        assert module == module_of(job.stage), f"the rule for {job.stage} names {module}"
+        _run(study, job)
 
 
-def refusal(error: OSError | MemoryError) -> str:
-    """The message for a full disk and the like, which is neither bad input nor a bug."""
-    cause = "out of memory" if isinstance(error, MemoryError) else error
-    return f"Stopped by the system: {cause}. Mend that and run again: finished work is kept."
+def _run(study: "Study", job: "Job") -> None:
+    """A batch's result is its working file. Other jobs write results, and an empty one last."""
+    from sem_core.study.pipeline import module_of
+    from sem_core.study.results import ledger, previous
+    from sem_core.study.runner import cache, store, tidy
+
+    stage = import_module(module_of(job.stage))
+    job.require_unchanged(job.stamps)
+    if not job.writes_results:
+        parts = stage.run(study, job)
+        job.require_unchanged(job.stamps)
+        store.save_parts(job.root / job.output, parts.items())
+        cache.checkpoint(job).unlink(missing_ok=True)
+        return
+    written = ledger.Ledger(job.root)
+    with written.staging(job.name) as staging:
+        (staging / job.folder).mkdir(parents=True, exist_ok=True)
+        with chdir(staging / job.folder):
+            stage.run(study, job)
+        job.require_unchanged(job.stamps)
+        edited = previous.keep_search(written) if job.name == ledger.SEARCH else []
+        tidy.tell_of_edited(edited + written.publish(job.name, job.key, staging))
+    store.save_parts(job.root / job.output, ())
 
 
 def _peak_memory() -> str:
@@ -114,4 +145,9 @@ def _peak_memory() -> str:
 
 
 if __name__ == "__main__":
-    os._exit(main(*sys.argv[1:]))  # all is written; Python's own teardown would add 0.1 s a job
+    tune_process()
+    if sys.argv[1] == workers.SERVE:
+        status = workers.serve(int(sys.argv[2]), main)
+    elif (status := workers.delegate(sys.argv[1:])) == workers.NO_SERVER:
+        status = main(*sys.argv[1:])
+    os._exit(status)  # all is written; Python's own teardown would add 0.1 s a job

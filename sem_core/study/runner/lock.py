@@ -7,50 +7,80 @@ in a cluster's queue find that the folder has another owner, and stop.
 
 import fcntl
 import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from socket import gethostname
 from uuid import uuid4
 
-from sem_core.errors import InputError
+from sem_core.errors import InputError, listing
 
-FOLDER, _OWNER = "FMRI_SEM_RESULTS", "FMRI_SEM_RUN"
-"""The variables by which a run tells its jobs where it works, and who it is."""
+_OWNER = "FMRI_SEM_RUN"
+"""The variable by which a run tells its jobs who it is."""
 _RUN, _JOBS = ".run.lock", ".jobs.lock"
+"""The first lists the run's process, then those of its jobs. The second names the owner."""
+_THIS_PROCESS = uuid4().hex
 
 
-def claim(root: Path) -> bool:
-    """Own the folder until this process ends. False if its file system has no locks."""
+@contextmanager
+def claim(root: Path) -> Iterator[bool]:
+    """Own the folder. Yields False if its file system has no locks."""
     root.mkdir(parents=True, exist_ok=True)
-    try:
-        run = _lock(root / _RUN, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        cause = "another run is writing to this folder"
-        raise InputError(cause, str(root), "Wait for it to end, or stop it.") from None
-    try:
-        jobs = _lock(root / _JOBS, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        cause = "jobs of a run that was stopped are still writing to this folder"
-        raise InputError(cause, str(root), "Wait for them to end, or cancel them.") from None
-    os.environ.update({FOLDER: str(root), _OWNER: uuid4().hex})
-    (root / _JOBS).write_text(os.environ[_OWNER])
-    if jobs is not None:
-        os.close(jobs)
-    return run is not None
+    with ExitStack() as run, ExitStack() as jobs:
+        try:
+            locked = _lock(run, root / _RUN, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            cause = f"another run is writing to this folder{_named(_processes(root)[:1])}"
+            raise InputError(cause, str(root), "Wait for it to end, or stop it.") from None
+        try:
+            _lock(jobs, root / _JOBS, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            who = _named([process for process in _processes(root)[:0:-1] if _may_live(*process)])
+            cause = f"jobs of a run that was stopped are still writing to this folder{who}"
+            raise InputError(cause, str(root), "Wait for them to end, or cancel them.") from None
+        (root / _RUN).write_text(f"{os.getpid()} {gethostname()}\n")
+        (root / _JOBS).write_text(_THIS_PROCESS)
+        jobs.close()
+        os.environ[_OWNER] = _THIS_PROCESS
+        run.callback(os.environ.pop, _OWNER, None)
+        yield locked
 
 
-def join(root: Path) -> None:
-    """Work in the folder until this process ends, if the run that started it still owns it."""
-    _lock(root / _JOBS, fcntl.LOCK_SH)
-    if _OWNER in os.environ and (root / _JOBS).read_text() != os.environ[_OWNER]:
-        raise InputError("a later run has taken over this folder", str(root))
+@contextmanager
+def join(root: Path) -> Iterator[None]:
+    """Work in the folder, if the run that started this job still owns it."""
+    with ExitStack() as held:
+        _lock(held, root / _JOBS, fcntl.LOCK_SH)
+        if _OWNER in os.environ and (root / _JOBS).read_text() != os.environ[_OWNER]:
+            raise InputError("a later run has taken over this folder", str(root))
+        with (root / _RUN).open("a") as file:
+            file.write(f"{os.getpid()} {gethostname()}\n")
+        yield
 
 
-def _lock(path: Path, how: int) -> int | None:
+def _lock(held: ExitStack, path: Path, how: int) -> bool:
     descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+    held.callback(os.close, descriptor)
     try:
         fcntl.flock(descriptor, how)
-    except OSError as error:
-        os.close(descriptor)
-        if isinstance(error, BlockingIOError):
-            raise
-        return None
-    return descriptor
+    except BlockingIOError:
+        raise
+    except OSError:
+        return False
+    return True
+
+
+def _processes(root: Path) -> list[tuple[str, str]]:
+    lines = (line.partition(" ") for line in (root / _RUN).read_text().splitlines())
+    return [(pid, host) for pid, _, host in lines if pid.isdecimal()]
+
+
+def _may_live(pid: str, host: str) -> bool:
+    from psutil import pid_exists
+
+    return host != gethostname() or pid_exists(int(pid))
+
+
+def _named(processes: list[tuple[str, str]]) -> str:
+    names = listing((f"process {pid} on {host}" for pid, host in processes), 3)
+    return f" ({names})" if names else ""

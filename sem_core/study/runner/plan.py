@@ -3,227 +3,190 @@
 Snakemake judges by file times and by notes in ``.snakemake``, and so misses edited code, inputs
 swapped for older ones, and changed settings once the notes are gone. Here a change to anything
 that a job depends on changes the name of its output, which is then simply missing. For the same
-reason, a variant shares each job whose settings it does not change.
+reason, a variant shares each batch whose settings it does not change.
 """
 
-import os
-import shutil
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from operator import attrgetter
+from typing import cast
 
-from sem_core.errors import InputError
-from sem_core.study.fingerprints import checksum, code_key, digest, stamp
+from sem_core.study.declared import restricted
+from sem_core.study.fingerprints import code_key, code_of, digest, stamp, versions
 from sem_core.study.load.search_rules import rules_of, searched_model
-from sem_core.study.load.study import Study, load_variants
+from sem_core.study.load.study import Study, with_variants
+from sem_core.study.pipeline import PER_CASE, STAGES, module_of
 from sem_core.study.results import layout
-from sem_core.study.runner import store
+from sem_core.study.runner import resources, store, tidy
+from sem_core.study.runner.graph import Job, JobGraph
 
 _IMAGES_A_JOB, _SUBJECTS_A_JOB, _MOST_JOBS = 12, 250, 512
 
 
 @dataclass(frozen=True)
-class Job:
-    """One call of a stage: on a batch of subjects, or with none on the whole study."""
-
-    stage: str
-    variant: str
-    subjects: tuple[str, ...]
-    root: Path
-    """The results folder, which the other paths are relative to."""
-    inputs: tuple[str, ...]
-    output: str
-    stamps: Mapping[str, tuple[int, ...]] = field(default_factory=dict, compare=False)
-    """The user's files that it reads, as they were when the plan was made."""
-
-    @property
-    def folder(self) -> Path:
-        """Where the stage works. Batches are shared between variants, so they work at the root."""
-        return layout.variant_folder("" if self.subjects else self.variant)
-
-    @property
-    def products(self) -> list[str]:
-        """What it writes for the user."""
-        return [str(self.folder / name) for name in layout.PRODUCTS.get(self.stage, ())]
-
-    @property
-    def name(self) -> str:
-        """The name of the rule and of the log, for a job on the whole study."""
-        return f"{self.stage}_{digest(self.variant)[:6]}" if self.variant else self.stage
-
-    @property
-    def is_done(self) -> bool:
-        return all((self.root / name).exists() for name in (self.output, *self.products))
-
-    def products_now(self) -> dict[str, object]:
-        """What tells whether its products have been touched since it wrote them.
-
-        Snakemake sets the times of files that it knows, so those go by their content.
-        """
-        state: dict[str, object] = {}
-        for name in self.products:
-            if (path := self.root / name).is_file():
-                state[name] = checksum(path)
-            for folder, _, files in os.walk(path):
-                inner = (Path(folder, file) for file in files if not file.startswith("."))
-                state |= {str(file.relative_to(self.root)): stamp(file)[:2] for file in inner}
-        return state
-
-    def reads(self, stage: str) -> list[Path]:
-        """Its working files from an earlier stage."""
-        return [self.root / name for name in self.inputs if Path(name).parent.name == stage]
-
-    def require_unchanged(self, paths: Iterable[Path | str]) -> None:
-        """What was read from a changed file must not be kept under the old one's fingerprint."""
-        for path in paths:
-            if stamp(Path(path)) != self.stamps[str(path)]:
-                cause = "this file changed while the study was running"
-                raise InputError(cause, str(path), "Run the study again.")
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A study, its variants, and their jobs by stage and output, in an order that can be run."""
+class Plan(JobGraph):
+    """The jobs, with the study that they come from."""
 
     study: Study
-    variants: Mapping[str, Study]
-    jobs: dict[str, dict[str, Job]] = field(default_factory=dict)
-    code: str = field(default_factory=code_key)
-
-    def __iter__(self) -> Iterator[Job]:
-        return (job for jobs in self.jobs.values() for job in jobs.values())
 
     def study_of(self, job: Job) -> Study:
-        return self.variants[job.variant] if job.variant else self.study
-
-    def whole(self, stage: str, variant: str = "") -> Job:
-        """The job of a stage that takes in the whole study."""
-        return next(job for job in self.jobs[stage].values() if job.variant == variant)
-
-    def inputs(self, job: Job) -> list[str]:
-        """The working files that a job reads, and whatever else their jobs wrote."""
-        earlier = (self.jobs[Path(name).parent.name][name] for name in job.inputs)
-        return [name for source in earlier for name in (source.output, *source.products)]
-
-    @property
-    def results(self) -> list[Job]:
-        """The jobs whose products make up a finished run."""
-        return [job for job in self if job.products]
+        """The study or variant as this job is given it: with what its stage declares, only."""
+        study = self.study.variants[job.variant] if job.variant else self.study
+        if job.subjects:
+            study = replace(
+                study, files={subject: study.files[subject] for subject in job.subjects}
+            )
+        return cast(Study, restricted(study, STAGES[job.stage].reads, job.stage))
 
     def start(self) -> None:
-        """Hand the plan to the jobs, and remove the results that it outdates."""
-        root = self.study.output
-        (root / layout.WORK).mkdir(parents=True, exist_ok=True)
-        (root / layout.PLAN).touch()  # marks the folder as ours, even if the next write fails
-        store.save(root / layout.PLAN, self)
-        outdated = [job for job in self.results if not (root / job.output).exists()]
-        doomed: list[Path] = []
-        for stage in layout.PRODUCTS:  # first the marks of other settings, then their products
-            marks = (root / layout.WORK / stage).glob("*")
-            doomed += [p for p in marks if str(p.relative_to(root)) not in self.jobs.get(stage, ())]
-        doomed += [root / name for job in outdated for name in job.products]
-        kept = {root / layout.variant_folder(name) for name in self.variants}
-        doomed += [path for path in (root / layout.VARIANTS).glob("*") if path not in kept]
-        for path in doomed:
-            if path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path)
-            else:
-                path.unlink(missing_ok=True)
+        """Make the folder ready for the jobs that are not done, where Snakemake is not used."""
+        tidy.withdraw_outdated(self)
+        self.hand_over([])
+
+    def hand_over(self, repeated: Iterable[Job]) -> None:
+        """Save the plan in parts, so that each job loads its own and no more."""
+        light = {
+            stage: {name: replace(job, subjects={}, stamps={}) for name, job in jobs.items()}
+            for stage, jobs in self.jobs.items()
+        }
+
+        def parts() -> Iterator[tuple[str, object]]:
+            yield store.GRAPH, JobGraph(self.root, self.named_root, light)
+            for job in {*repeated, *(job for job in self if not job.is_done)}:
+                yield job.output, (code_key(), job, self.study_of(job))
+
+        store.save_parts(self.root / layout.PLAN, parts())
 
 
 def make_plan(study: Study) -> Plan:
-    """Lay out the jobs, each depending on just the settings that its stage reads."""
-    plan, settings = Plan(study, load_variants(study)), study.settings
-    rules_of(settings.search, study.models[searched_model(settings.search, study.models)])
-    main = _analysis(plan, "", study)
-    others = [_analysis(plan, name, variant) for name, variant in plan.variants.items()]
-
-    def add(stage: str, after: Sequence[Job], *depends: object) -> Job:
-        return _add(plan, stage, "", "all", (), after, depends)
-
-    diagnose = add("diagnose", main["gate"], settings.search)
-    tests = [job for analysis in (main, *others) for job in analysis["group"]]
-    across = add("variants", tests)
-    shown = [*main["extract"], *main["export"], *main["gate"], diagnose, across]
-    drawing = code_key("matplotlib")
-    report = add("report", shown, settings, study.model_texts, study.warnings, drawing)
-    written = [job for jobs in (main, *others) for job in (*jobs["extract"], *jobs["export"])]
-    stamps = _stamps(
-        path for each in (study, *plan.variants.values()) for path in each.shared_files
-    )
-    _add(plan, "provenance", "", "all", (), [*written, report], [*stamps.values()], stamps)
-    add("search", main["covariance"], study.models, settings.fit, settings.gates, settings.search)
+    """Lay out the jobs of a study and of its variants, as ``STAGES`` declares them."""
+    study, search = with_variants(study), study.settings.search
+    rules_of(search, study.models[searched_model(search, study.models)])
+    named_root = study.source.path(study.settings.output)
+    plan = Plan(study.output, named_root, {stage: {} for stage in STAGES}, study)
+    main = _Analysis(plan, "", study, _Scans(study))
+    analyses = [main] + [
+        _Analysis(
+            plan, name, variant, main.scans if variant.files is study.files else _Scans(variant)
+        )
+        for name, variant in study.variants.items()
+    ]
+    for name, stage in STAGES.items():
+        if stage.scope == "study":
+            main.add_whole(name, analyses if stage.across_variants else [main])
+            continue
+        for analysis in analyses:
+            if stage.scope == "batch":
+                analysis.add_batches(name)
+            else:
+                analysis.add_whole(name, [analysis])
     return plan
 
 
-def _analysis(plan: Plan, variant: str, study: Study) -> dict[str, list[Job]]:
-    """The jobs from a study's files to its group tests."""
-    settings, subjects = study.settings, study.subjects
-    jobs: dict[str, list[Job]] = {}
-    holder: dict[tuple[str, str], Job] = {}
+class _Scans:
+    """The state of each subject's files, taken once for all stages."""
 
-    def add(
+    def __init__(self, study: Study) -> None:
+        self.stamps: dict[str, tuple[int, ...]] = {}
+        self.paths: dict[str, list[str]] = {}
+        self.keys: dict[str, str] = {}
+        self.draws = {subject: int(digest(subject)[:8], 16) for subject in study.files}
+        for subject, scans in study.files.items():
+            paths = self.paths[subject] = [*map(str, study.paths_of(subject))]
+            self.stamps |= {path: stamp(path) for path in paths if path not in self.stamps}
+            self.keys[subject] = digest(repr((subject, scans, [*map(self.stamps.get, paths)])))
+
+
+class _Analysis:
+    """Adds the jobs of the study itself, or of one variant, to a plan."""
+
+    def __init__(self, plan: Plan, variant: str, study: Study, scans: _Scans) -> None:
+        self.plan, self.variant, self.study, self.scans = plan, variant, study, scans
+        self.jobs: dict[str, list[Job]] = {}
+        self._digests: dict[str, str] = {}
+
+    def add_batches(self, stage: str) -> None:
+        follows, extracts = STAGES[stage].follows, stage == "extract"
+        holders = [{s: job for job in self.jobs[name] for s in job.subjects} for name in follows]
+        shared = _stamps(self.study.source.shared_files) if extracts else {}
+        lineage = self._lineage(stage, [self.jobs[name][0].lineage for name in follows], shared)
+        images = extracts and self.study.source.has_images
+        for batch, members in self._batches(_IMAGES_A_JOB if images else _SUBJECTS_A_JOB).items():
+            earlier = (holder[subject] for holder in holders for subject in members)
+            paths = (path for subject in members if extracts for path in self.scans.paths[subject])
+            stamps = shared | {path: self.scans.stamps[path] for path in paths}
+            subjects = {subject: self.scans.keys[subject] for subject in members}
+            self._add(stage, batch, lineage, earlier, subjects, stamps)
+
+    def add_whole(self, stage: str, followed: Iterable["_Analysis"]) -> None:
+        declared = STAGES[stage]
+        earlier = (
+            job for each in followed for name in declared.follows for job in each.jobs.get(name, ())
+        )
+        lineage = self._lineage(stage, versions() if declared.names_software else None)
+        batch = f"variant-{digest(self.variant)[:8]}" if self.variant else "all"
+        vouched = self.study.shared_checksums if "shared_checksums" in declared.reads else ()
+        self._add(stage, batch, lineage, earlier, {}, _stamps(vouched))
+
+    def _lineage(self, stage: str, *more: object) -> str:
+        settings = [self._digest(name) for name in STAGES[stage].reads if name not in PER_CASE]
+        return digest(code_of(module_of(stage)), settings, more)[:12]
+
+    def _add(
+        self,
         stage: str,
         batch: str,
-        members: Sequence[str],
-        after: list[str],
-        *depends: object,
-        stamps: Mapping[str, tuple[int, ...]] | None = None,
+        lineage: str,
+        earlier: Iterable[Job],
+        subjects: Mapping[str, str],
+        stamps: Mapping[str, tuple[int, ...]],
     ) -> None:
-        if members:
-            earlier = [holder[name, subject] for name in after for subject in members]
-        else:
-            earlier = [job for name in after for job in jobs[name]]
-        job = _add(plan, stage, variant, batch, members, earlier, depends, stamps)
-        jobs.setdefault(stage, []).append(job)
-        holder.update({(stage, subject): job for subject in members})
+        inputs = tuple(sorted(job.output for job in {id(job): job for job in earlier}.values()))
+        per_case = [
+            "".join((subjects or self.scans.keys).values())
+            if name == "files"
+            else self._digest(name)
+            for name in STAGES[stage].reads
+            if name in PER_CASE
+        ]
+        scans = sum(len(self.study.files[subject]) for subject in subjects or self._subjects)
+        job = Job(
+            stage=stage,
+            variant=self.variant,
+            batch=batch,
+            key=lineage + digest(inputs, per_case)[:12],
+            root=self.plan.root,
+            inputs=inputs,
+            request=resources.request(self.study, stage, scans, stamps),
+            subjects=subjects,
+            stamps=stamps,
+        )
+        self.jobs.setdefault(stage, []).append(self.plan.jobs[stage].setdefault(job.output, job))
 
-    size = _IMAGES_A_JOB if study.source.has_images else _SUBJECTS_A_JOB
-    for batch, members in _batches(subjects, size).items():
-        data_files = (path for subject in members for path in study.paths_of(subject))
-        stamps = _stamps([*study.source.shared_files, *data_files])
-        add("extract", batch, members, [], study.extraction_keys(members), stamps=stamps)
-    regions = {name: model.observed for name, model in study.models.items()}
-    declared = study.model_texts if not settings.fit.method.implies_covariance else None
-    models, missing = digest(study.models, declared), settings.fit.method.takes_missing_values
-    for batch, members in _batches(subjects, _SUBJECTS_A_JOB).items():
-        add("covariance", batch, members, ["extract"], regions, missing)
-        add("fit", batch, members, ["covariance"], models, settings.fit)
-        add("gate", batch, members, ["fit"], settings.gates)
-    whole = f"of-{layout.file_name(variant)}" if variant else "all"
-    add("export", whole, [], ["extract", "covariance"])
-    add("tables", whole, [], ["gate"], [(p.id, p.group, p.compared) for p in study.participants])
-    add("group", whole, [], ["tables"], settings.group, study.participants, code_key("pandas"))
-    return jobs
+    def _digest(self, attribute: str) -> str:
+        if attribute not in self._digests:
+            value = attrgetter(attribute)(self.study)
+            many = attribute in ("participants", "roster")  # as text is ten times as fast
+            self._digests[attribute] = digest(repr(value) if many else value)
+        return self._digests[attribute]
+
+    @cached_property
+    def _subjects(self) -> list[str]:
+        return sorted(self.study.subjects)
+
+    def _batches(self, size: int) -> dict[str, list[str]]:
+        """Batches by a hash of the id, so that a new subject disturbs only the one it joins."""
+        count = 2
+        while count * size < len(self._subjects) and count < _MOST_JOBS:
+            count *= 2
+        batches: dict[str, list[str]] = {}
+        for subject in self._subjects:
+            batches.setdefault(f"{self.scans.draws[subject] % count + 1}of{count}", []).append(
+                subject
+            )
+        return dict(sorted(batches.items()))
 
 
-def _add(
-    plan: Plan,
-    stage: str,
-    variant: str,
-    batch: str,
-    members: Sequence[str],
-    after: Sequence[Job],
-    depends: object,
-    stamps: Mapping[str, tuple[int, ...]] | None = None,
-) -> Job:
-    inputs = tuple(sorted({job.output for job in after}))
-    output = layout.work_file(stage, batch, digest(code_key(), list(members), inputs, depends)[:16])
-    job = Job(stage, variant, tuple(members), plan.study.output, inputs, output, stamps or {})
-    return plan.jobs.setdefault(stage, {}).setdefault(output, job)
-
-
-def _stamps(paths: Iterable[Path]) -> dict[str, tuple[int, ...]]:
-    return {str(path): stamp(path) for path in paths}
-
-
-def _batches(subjects: list[str], size: int) -> dict[str, list[str]]:
-    """Batches by a hash of the id, so that a new subject disturbs only the one it joins."""
-    count = 2
-    while count * size < len(subjects) and count < _MOST_JOBS:
-        count *= 2
-    batches: dict[str, list[str]] = {}
-    for subject in sorted(subjects):
-        number = int(digest(subject)[:8], 16) % count + 1
-        batches.setdefault(f"{number}of{count}", []).append(subject)
-    return dict(sorted(batches.items()))
+def _stamps(paths: Iterable[object]) -> dict[str, tuple[int, ...]]:
+    return {path: stamp(path) for path in map(str, paths)}

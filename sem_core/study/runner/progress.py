@@ -4,149 +4,176 @@ import logging
 import sys
 import time
 from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from snakemake_interface_logger_plugins.base import LogHandlerBase
+from snakemake_interface_logger_plugins.common import LogEvent
+from snakemake_interface_logger_plugins.settings import OutputSettingsLoggerInterface
 
 from sem_core.study.runner.job import BAD_INPUT, failure_in
 
 if TYPE_CHECKING:
     from rich.progress import Progress as Bars
 
-_SECONDS_A_LINE = 30
-_IMPLIED = (
-    "Exiting because a job execution failed",
-    "At least one job did not complete successfully",
-    "CalledProcessError in",
-)
-"""What Snakemake adds to a job's failure, once that has been shown."""
+_SECONDS_A_LINE, _LOG_LINES = 30, 20
+_OUR_COMMAND, _SILENT_RULE = "sem_core.study.runner.job", "result_file"
 
 
-class Progress(logging.Handler):
-    """Listens to Snakemake's log, whose full text still goes to ``.snakemake/log``."""
+class Progress(LogHandlerBase):
+    """A handler of Snakemake's log events. Their full text still goes to ``.snakemake/log``."""
 
-    def __init__(self, root: Path, brief: bool) -> None:
-        super().__init__()
-        self.root, self.brief, self.running = root, brief, False
+    writes_to_stream, writes_to_file, needs_rulegraph = True, False, False
+    has_filter = has_formatter = True
+
+    def __init__(
+        self, settings: OutputSettingsLoggerInterface, rules: Sequence[str], logs: Path, brief: bool
+    ) -> None:
+        """``rules`` are those to show, in order. Unless ``brief``, only failures are added."""
+        super().__init__(settings, None)
+        self.rules, self.logs = rules, logs
+        self.brief = brief and not (settings.verbose or settings.printshellcmds or settings.quiet)
+        self.listeners: dict[LogEvent, Callable[[], None]] = {}
         self.interrupted = False
-        self.stage_of: dict[int, str] = {}
+        self.rule_of: dict[int, str] = {}
         self.total: Counter[str] = Counter()
         self.done: Counter[str] = Counter()
+        self.untold: list[str] = []
         self.failures: list[str] = []
         self.began = self.spoke = time.monotonic()
         self.bars: Bars | None = None
 
-    @classmethod
-    def listen(cls, root: Path, settings: Any) -> "Progress":
-        """Take over the terminal, unless Snakemake was told what to show there."""
-        logger = logging.getLogger("snakemake.logging")
-        usual = [handler for handler in logger.handlers if handler.name == "DefaultStreamHandler"]
-        asked = settings.dryrun or settings.verbose or settings.printshellcmds or settings.quiet
-        progress = cls(root, brief=bool(usual) and not asked)
-        for handler in usual:
-            handler.addFilter(lambda record: not progress.replaces(record))
-        logger.addHandler(progress)
-        return progress
+    @contextmanager
+    def attached(self, logger: logging.Logger) -> Iterator[None]:
+        """Listen to the logger. If ``brief``, its own output to the terminal is muted."""
+        muted = [
+            handler
+            for handler in logger.handlers
+            if self.brief and getattr(handler, "stream", None) in (sys.stdout, sys.stderr)
+        ]
+        self.brief = bool(muted)  # with none, a logger plugin has the terminal
+        for handler in muted:
+            handler.addFilter(_nothing)
+        logger.addHandler(self)
+        try:
+            yield
+        finally:
+            logger.removeHandler(self)
+            for handler in muted:
+                handler.removeFilter(_nothing)
+            if self.bars:
+                self.bars.stop()
 
     @property
     def blames_input(self) -> bool:
         """Whether jobs failed, and all of them for something that the user can mend."""
         return bool(self.failures) and all(text.startswith(BAD_INPUT) for text in self.failures)
 
-    def replaces(self, record: logging.LogRecord) -> bool:
-        """Commands that run no job, such as ``--lint``, keep their output."""
-        self.running |= _event(record) == "workflow_started"
-        return self.brief and self.running
-
     def emit(self, record: logging.LogRecord) -> None:
-        event, fields, text = _event(record), vars(record), str(record.msg)
-        if text.startswith("Terminating processes on user request"):
-            self.interrupted = True
-            self._say("Stopping. The next run goes on from here.")
-        elif self.interrupted and "error" in event:
+        event, fields = getattr(record, "event", None), vars(record)
+        if event in self.listeners:
+            self.listeners[event]()
+        if self.interrupted:
             return
-        elif event in ("job_error", "group_error"):
-            if not fields.get("indent"):  # which marks each member of a group that has failed
-                self._failed(fields.get("job_error_info") or [fields], fields.get("aux_logs", []))
-        elif not self.replaces(record):
+        if event == LogEvent.GROUP_ERROR:
+            self._failed(fields["job_error_info"], fields["aux_logs"])
+        elif event == LogEvent.JOB_ERROR:
+            if not fields["indent"]:  # which marks each member of a group that has failed
+                self._failed([fields], [])
+        elif not self.brief:
             return
-        elif event == "run_info" and "stats" in fields:
+        elif event == LogEvent.RUN_INFO and "stats" in fields:
             self._begin(fields["stats"])
-        elif event == "job_info":
-            self.stage_of[fields["jobid"]] = _stage(fields["rule_name"])
-        elif event == "job_finished":
-            self._finished(self.stage_of.get(fields["job_id"], ""))
-        elif record.levelno >= logging.WARNING:
-            if not any(words in text for words in _IMPLIED):
-                self._say(text)
-        elif text.startswith(("Nothing to be done", "Trying to restart", "Will exit")):
-            self._say(text)
+        elif event == LogEvent.JOB_INFO:
+            if fields["jobid"] in self.rule_of:
+                self.say(f"Trying a job of {fields['rule_name']} again.")
+            self.rule_of[fields["jobid"]] = fields["rule_name"]
+        elif event == LogEvent.JOB_FINISHED:
+            self._finished(self.rule_of.get(fields["job_id"], ""))
+        elif record.levelno >= logging.WARNING and not self._is_implied(record, event):
+            self.say(record.getMessage())
 
-    def stop(self) -> None:
-        """Give the terminal back."""
-        if self.bars:
-            self.bars.stop()
-            self.bars = None
+    def say(self, text: str) -> None:
+        self.spoke = time.monotonic()
+        print(text, file=sys.stderr, flush=True)
 
-    def close(self) -> None:
-        self.stop()
-        super().close()
+    def _is_implied(self, record: logging.LogRecord, event: LogEvent | None) -> bool:
+        """Our jobs' logs say more than their exit status; and a run ends because a job failed."""
+        ending = bool(self.failures) and event is None and record.levelno >= logging.ERROR
+        return ending or any(name in record.getMessage() for name in (_OUR_COMMAND, _SILENT_RULE))
 
-    def _begin(self, jobs_by_rule: dict[str, int]) -> None:
-        for rule, jobs in jobs_by_rule.items():
-            if rule not in ("all", "total"):
-                self.total[_stage(rule)] += jobs
-        self._say(f"Jobs to run: {self.total.total()}. Their logs go to {self.root / 'logs'}")
+    def _begin(self, jobs_by_rule: Mapping[str, int]) -> None:
+        shown = (rule for rule in self.rules if not rule.endswith(_SILENT_RULE))
+        self.untold = [rule for rule in shown if jobs_by_rule.get(rule)]
+        self.total.update({rule: jobs_by_rule[rule] for rule in self.untold})
+        self.say(f"Jobs to run: {self.total.total()}. Their logs go to {self.logs}")
         if sys.stderr.isatty():
             from rich import progress
             from rich.console import Console
 
-            columns = (
+            self.bars = progress.Progress(
+                "{task.description}",
                 progress.BarColumn(),
                 progress.MofNCompleteColumn(),
-                progress.TimeElapsedColumn(),
+                console=Console(stderr=True),
+                refresh_per_second=2,
             )
-            self.bars = progress.Progress(
-                *columns, "{task.description}", console=Console(stderr=True), refresh_per_second=2
-            )
-            self.bars.add_task("", total=self.total.total())
+            for rule, jobs in self.total.items():
+                self.bars.add_task(rule, total=jobs)
             self.bars.start()
 
-    def _finished(self, stage: str) -> None:
-        if stage not in self.total:
+    def _finished(self, rule: str) -> None:
+        if rule not in self.total:
             return
-        self.done[stage] += 1
-        state = f"{stage}: {self.done[stage]} of {self.total[stage]} done"
-        now = time.monotonic()
+        self.done[rule] += 1
         if self.bars:
-            self.bars.update(self.bars.task_ids[0], advance=1, description=state)
-        elif self.done[stage] == self.total[stage] or now - self.spoke > _SECONDS_A_LINE:
-            minutes, seconds = divmod(round(now - self.began), 60)
-            self._say(
-                f"{minutes:3}:{seconds:02} {self.done.total() / self.total.total():4.0%} {state}"
-            )
+            self.bars.advance(self.bars.task_ids[list(self.total).index(rule)])
+            return
+        while self.untold and self.done[self.untold[0]] >= self.total[self.untold[0]]:
+            self._tell(self.untold.pop(0))
+        if time.monotonic() - self.spoke > _SECONDS_A_LINE:
+            self._tell(rule)
+
+    def _tell(self, rule: str) -> None:
+        minutes, seconds = divmod(round(time.monotonic() - self.began), 60)
+        share, state = (
+            self.done.total() / self.total.total(),
+            f"{self.done[rule]} of {self.total[rule]}",
+        )
+        self.say(f"{minutes:3}:{seconds:02} {share:4.0%} {rule}: {state} done")
 
     def _failed(self, jobs: list[dict[str, Any]], more_logs: list[str]) -> None:
-        logs = [self.root / name for job in jobs for name in job["log"]]
-        if not (messages := [text for log in logs if (text := failure_in(log))]):
+        ours = [job for job in jobs if _OUR_COMMAND in (job["shellcmd"] or "")]
+        messages = [text for job in ours for log in job["log"] if (text := failure_in(Path(log)))]
+        if not messages:
             rules = ", ".join(dict.fromkeys(job["rule_name"] for job in jobs))
-            cause = "it was killed, or ran out of memory, time or disk space"
-            lines = [f"A job ({rules}) ended without a message: {cause}."]
+            logs = [
+                Path(log).absolute() for log in (*(n for j in jobs for n in j["log"]), *more_logs)
+            ]
+            if len(ours) == len(jobs):
+                cause = "it was killed, or ran out of memory, time or disk space"
+                lines = [f"A job ({rules}) ended without a message: {cause}."]
+            else:
+                lines = [f"A job of the rule {rules} failed.", *filter(None, map(_end_of, logs))]
             lines += [job["rule_msg"] for job in jobs if job["rule_msg"]]  # a cluster's account
-            messages = ["\n".join([*lines, f"Logs: {', '.join(map(str, [*logs, *more_logs]))}"])]
+            if logs:
+                lines.append(f"Logs: {', '.join(map(str, logs))}")
+            messages = ["\n".join(lines)]
         for text in messages:
             if text not in self.failures:
                 self.failures.append(text)
-                self._say(text)
-
-    def _say(self, text: str) -> None:
-        self.spoke = time.monotonic()
-        print(text, file=sys.stderr, flush=True)
+                self.say(text)
 
 
-def _event(record: logging.LogRecord) -> str:
-    return str(getattr(record, "event", ""))
+def _end_of(log: Path) -> str:
+    with suppress(OSError), log.open("rb") as file:
+        file.seek(max(0, log.stat().st_size - 200 * _LOG_LINES))
+        lines = file.read().decode(errors="replace").splitlines()[-_LOG_LINES:]
+        return "\n".join(f"  {line}" for line in lines)
+    return ""
 
 
-def _stage(rule: str) -> str:
-    """A variant's rule has a suffix."""
-    return rule.partition("_")[0]
+def _nothing(record: logging.LogRecord) -> bool:
+    return False

@@ -1,27 +1,28 @@
-"""The working files: batches that pass between jobs, and a cache of each subject's results.
+"""The working files that pass between jobs.
 
 They are disposable, and are never read by other code than wrote them, since every name holds a
-fingerprint of the code. Each starts with a checksum, so damage is noticed. Results folders are
-shared between people, so loading builds only our own records and arrays, and runs nothing.
+fingerprint of the code. Each is a ZIP file of pickles, so that a part can be read alone and damage
+is noticed. Results folders are shared between people, so loading builds only our own records and
+arrays, and runs nothing.
 """
 
-import hashlib
 import io
 import pickle
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
 from dataclasses import is_dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
+from zipfile import BadZipFile, ZipFile
 
 from pydantic import BaseModel
 
 from sem_core.errors import InputError
 from sem_core.tables.files import replacing
 
-_Item = TypeVar("_Item")
-_Result = TypeVar("_Result")
+WHOLE, OUTLINE, GRAPH = "whole", "outline", "graph"
+"""The names of parts: a job's result; the same without its series; the plan's ``JobGraph``."""
+Parts = dict[str, Any]
 _PLAIN = {
     ("numpy", "dtype"),
     ("numpy", "ndarray"),
@@ -35,48 +36,33 @@ _PLAIN = {
 
 
 def save(path: Path, value: Any) -> None:
+    """Write a working file of one part."""
+    save_parts(path, [(WHOLE, value)])
+
+
+def save_parts(path: Path, parts: Iterable[tuple[str, Any]]) -> None:
     """Write a working file, whole or not at all."""
-    content = pickle.dumps(value, protocol=5)
-    with replacing(path) as scratch:
-        scratch.write_bytes(hashlib.sha256(content).digest() + content)
+    with replacing(path) as scratch, ZipFile(scratch, "w") as file:
+        for name, value in parts:
+            file.writestr(name, pickle.dumps(value, protocol=5))
 
 
-def load(path: Path) -> Any:
-    """Read a working file. A damaged one is removed, so that the next run makes it again."""
-    content = path.read_bytes()
-    if hashlib.sha256(content[32:]).digest() != content[:32]:
-        path.unlink()
-        cause = "this working file was damaged, and is now removed"
-        raise InputError(cause, str(path), "Run the study again.")
-    return _Unpickler(io.BytesIO(content[32:])).load()
+def load(path: Path, part: str = WHOLE) -> Any:
+    """Read a part. A damaged file is removed, so that the next run makes it again."""
+    with path.open("rb") as stream:
+        try:
+            content = ZipFile(stream).read(part)
+        except (BadZipFile, EOFError, NotImplementedError, RuntimeError, ValueError):
+            path.unlink()
+            cause = "this working file was damaged, and is now removed"
+            raise InputError(cause, str(path), "Run the study again.") from None
+    return _Unpickler(io.BytesIO(content)).load()
 
 
-def each(paths: Iterable[Path]) -> Iterator[Any]:
-    """The items of several batches, with one batch in memory at a time."""
+def each(paths: Iterable[Path], part: str = WHOLE) -> Iterator[Any]:
+    """The subjects or cases of several batches, with one batch in memory at a time."""
     for path in paths:
-        yield from load(path)
-
-
-def cached(
-    folder: Path,
-    keys: Sequence[str],
-    items: Sequence[_Item],
-    compute: Callable[[list[_Item]], Iterable[_Result]],
-) -> list[_Result]:
-    """One result an item: from the cache if its key is there, and else computed together."""
-    paths = [folder / key[:2] / key for key in keys]
-    results: dict[int, _Result] = {}
-    for index, path in enumerate(paths):
-        with suppress(FileNotFoundError, InputError):
-            results[index] = load(path)
-    missing = [index for index in range(len(items)) if index not in results]
-    if missing:
-        computed = compute([items[index] for index in missing])
-        for index, result in zip(missing, computed, strict=True):
-            save(paths[index], result)
-            results[index] = result
-    print(f"{folder.name}: {len(missing)} computed, {len(items) - len(missing)} from the cache")
-    return [results[index] for index in range(len(items))]
+        yield from load(path, part).values()
 
 
 class _Unpickler(pickle.Unpickler):

@@ -16,7 +16,8 @@ from sem_core.study.settings.rois import Rois
 from sem_core.study.settings.search import SearchSettings
 
 STUDY_FORMAT = 1
-_NOT_VARIED = {"format_version", "title", "search", "variants", "output"}
+_NOT_VARIED = {"format_version", "title", "search", "variants", "output", "extra"}
+_NOT_INHERITED = ("variants", "search", "extra")
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -63,13 +64,17 @@ class Settings(Section):
     """The study again, by name. Each is written as the keys that differ, and held whole."""
     output: Location = "results"
     """The results folder."""
+    export: bool = True
+    """Whether each subject's series and covariances are written as files: four or more each."""
+    extra: dict[str, Any] | None = None
+    """Free keys for rules of your own, which read them as config["extra"]."""
 
     @model_validator(mode="before")
     @classmethod
     def _variants_start_from_the_study(cls, given: Any) -> Any:
         if not (isinstance(given, dict) and isinstance(given.get("variants"), dict)):
             return given
-        base = {key: value for key, value in given.items() if key not in ("variants", "search")}
+        base = {key: value for key, value in given.items() if key not in _NOT_INHERITED}
         whole: dict[str, Any] = {}
         for name, changes in given["variants"].items():
             if not isinstance(changes, dict) or not changes:
@@ -86,7 +91,7 @@ class Settings(Section):
         """Each variant as its differences from the study, so that the dump reads back the same."""
         base = self.model_dump(mode="json", exclude=_NOT_VARIED) if variants else {}
         dumped = {n: v.model_dump(mode="json", exclude=_NOT_VARIED) for n, v in variants.items()}
-        return {name: _differences(base, keys) or {"fit": {}} for name, keys in dumped.items()}
+        return {name: differences(base, keys) or {"fit": {}} for name, keys in dumped.items()}
 
     @property
     def gate_options(self) -> GateOptions:
@@ -146,12 +151,12 @@ class Settings(Section):
         return self
 
 
-def _differences(base: Mapping[str, Any], other: Mapping[str, Any]) -> dict[str, Any]:
+def differences(base: Mapping[str, Any], other: Mapping[str, Any]) -> dict[str, Any]:
     """The changes that ``merge`` would lay over ``base`` to give ``other``."""
     changes = {}
     for key in {**base, **other}:
         old, new = base.get(key), other.get(key)
         if old != new:
             both = isinstance(old, Mapping) and isinstance(new, Mapping)
-            changes[key] = _differences(base[key], other[key]) if both else new
+            changes[key] = differences(base[key], other[key]) if both else new
     return changes

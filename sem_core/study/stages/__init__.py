@@ -1,3 +1,6 @@
-"""One module a stage. ``run(study, job)`` works in the results folder, and returns what is saved
-as the job's working file. Bad data become a fault of that subject; any other error stops the job.
+"""One module a stage, with a function ``run(study, job)``. ``study.pipeline`` declares them.
+
+A stage on a batch returns the parts of its working file. Any other writes its results into the
+current folder, from which they are put in place once it has succeeded. Bad data become a fault of
+that subject; any other error stops the job.
 """

@@ -10,12 +10,12 @@ from sem_core.study.model_search.diagnosis_rows import diagnose
 from sem_core.study.results import catalogue, layout
 from sem_core.study.results.tsv import write_result
 from sem_core.study.runner import store
-from sem_core.study.runner.plan import Job
+from sem_core.study.runner.graph import Job
 from sem_core.tables.write import write_json
 
 
 def run(study: Study, job: Job) -> None:
-    rows = diagnose(study, map(store.load, job.reads("gate")))
+    rows = diagnose(study, ([*store.each([batch])] for batch in job.reads("gate")))
     for table in catalogue.TABLES.values():
         if table.stage == job.stage:
             write_result(table, study.slice_columns, rows[table.file])

@@ -1,19 +1,20 @@
 """Extract: each subject's files to region series."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
 from sem_core.study.fingerprints import checksum
 from sem_core.study.load.study import Study
 from sem_core.study.records import Extraction
-from sem_core.study.results import layout
-from sem_core.study.runner import store, tidy
-from sem_core.study.runner.plan import Job
+from sem_core.study.runner import store
+from sem_core.study.runner.cache import cached
+from sem_core.study.runner.graph import Job
 from sem_core.study.sources.reader import Reader
+from sem_core.study.stages.series import without_series
 
 
-def run(study: Study, job: Job) -> list[Extraction]:
+def run(study: Study, job: Job) -> store.Parts:
     reader = Reader(study.source)
     checksum_once = cache(checksum)  # an atlas serves every subject
 
@@ -24,6 +25,9 @@ def run(study: Study, job: Job) -> list[Extraction]:
             job.require_unchanged([*checksums, *study.source.shared_files])
             yield Extraction(recordings, checksums)
 
-    keys = study.extraction_keys(job.subjects)
-    tidy.note_used(job, keys)
-    return store.cached(Path(layout.CACHE, "extract"), keys, job.subjects, extract)
+    extractions = cached(job, {key: subject for subject, key in job.subjects.items()}, extract)
+    outlines = {
+        key: replace(extraction, recordings=tuple(map(without_series, extraction.recordings)))
+        for key, extraction in extractions.items()
+    }
+    return {store.WHOLE: extractions, store.OUTLINE: outlines}

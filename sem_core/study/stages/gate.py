@@ -1,35 +1,29 @@
 """Gate: hold each valid fit to what an acceptable model would give with that subject's series."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
 
-from sem_core.study.fingerprints import code_key, digest
 from sem_core.study.first_level.fitting import gate_subjects, series_of
 from sem_core.study.load.study import Study
 from sem_core.study.records import Case
-from sem_core.study.results import layout
-from sem_core.study.runner import store, tidy
-from sem_core.study.runner.plan import Job
+from sem_core.study.runner import store
+from sem_core.study.runner.cache import cached
+from sem_core.study.runner.graph import Job
+from sem_core.study.stages.series import with_series
 
 
-def run(study: Study, job: Job) -> list[Case]:
-    cases: list[Case] = list(store.each(job.reads("fit")))
-    options = study.settings.gate_options
-    tasks = {
-        index: (fit, series_of(case.recording, fit.model), study.seed(case.recording.subject))
-        for index, case in enumerate(cases)
-        if (fit := case.fit) and not fit.reasons
-    }
+def run(study: Study, job: Job) -> store.Parts:
+    def compute(cases: list[Case]) -> Iterator[Case]:
+        tasks = {
+            index: (fit, series_of(case.recording, fit.model), study.seed(case.recording.subject))
+            for index, case in enumerate(with_series(cases, job))
+            if (fit := case.fit) and not fit.reasons
+        }
+        settings = study.settings
+        gated = iter(gate_subjects(settings.fit, settings.gate_options, [*tasks.values()]))
+        for index, case in enumerate(cases):
+            fit, verdict = next(gated) if index in tasks else (case.fit, None)
+            yield replace(case, fit=fit, verdict=verdict)
 
-    compute = partial(gate_subjects, study.settings.fit, options)
-    shared = {name: digest(code_key(), options, model) for name, model in study.models.items()}
-    keys = [
-        digest(shared[cases[index].model], vars(fitted) | {"model": None}, runs, seed)
-        for index, (fitted, runs, seed) in tasks.items()
-    ]
-    tidy.note_used(job, keys)
-    gated = store.cached(Path(layout.CACHE, "gate"), keys, list(tasks.values()), compute)
-    for index, (fit, verdict) in zip(tasks, gated, strict=True):
-        cases[index] = replace(cases[index], fit=fit, verdict=verdict)
-    return cases
+    (batch,) = job.reads("fit")
+    return {store.WHOLE: cached(job, store.load(batch), compute)}

@@ -1,6 +1,7 @@
 """Group: test every path and effect, on both scales, in the gated sample and in all valid fits."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import pandas as pd
 from sem_core.study.load.study import Study
 from sem_core.study.results import catalogue
 from sem_core.study.results.tsv import read_result, result_parts, write_result
-from sem_core.study.runner.plan import Job
+from sem_core.study.runner.graph import Job
 from sem_core.study.second_level import gating
 from sem_core.study.second_level.comparability import comparability
 from sem_core.study.second_level.inference import GroupRows, add_slice
@@ -19,7 +20,7 @@ from sem_core.tables.write import without
 
 
 def run(study: Study, job: Job) -> None:
-    slices = read_slices(study)
+    slices = read_slices(study, job.root / job.folder)
     primary, rows = primary_slice(study, slices), GroupRows()
     for analysis in slices:
         add_slice(rows, analysis, study.settings.group, analysis is primary)
@@ -39,13 +40,16 @@ def run(study: Study, job: Job) -> None:
         write_result(table, study.slice_columns, its_rows)
 
 
-def read_slices(study: Study) -> list[Slice]:
-    """Each analysis, from the first level's tables in the current folder."""
-    return make_slices(study, read_result(Path(catalogue.SUBJECTS.file)), _estimates)
+def read_slices(study: Study, folder: Path = Path()) -> list[Slice]:
+    """Each analysis, from the first level's tables in this folder."""
+    subjects = read_result(folder / catalogue.SUBJECTS.file)
+    return make_slices(study, subjects, partial(_estimates, folder))
 
 
-def _estimates() -> Iterator[pd.DataFrame]:
-    yield from (part.assign(effect="direct") for part in result_parts(Path(catalogue.PATHS.file)))
-    yield from result_parts(Path(catalogue.EFFECTS.file))
-    for part in result_parts(Path(catalogue.PATHS_COMPLETED.file)):
+def _estimates(folder: Path) -> Iterator[pd.DataFrame]:
+    yield from (
+        part.assign(effect="direct") for part in result_parts(folder / catalogue.PATHS.file)
+    )
+    yield from result_parts(folder / catalogue.EFFECTS.file)
+    for part in result_parts(folder / catalogue.PATHS_COMPLETED.file):
         yield part.assign(effect=np.where(part["edge"] == "drawn", COMPLETED, OMITTED))

@@ -8,23 +8,23 @@ import sem_core
 from sem_core.study.fingerprints import checksum, versions
 from sem_core.study.load.study import Study
 from sem_core.study.results import layout
+from sem_core.study.results.ledger import FINAL, Ledger
+from sem_core.study.results.previous import analysis_entries
 from sem_core.study.runner import store
-from sem_core.study.runner.plan import Job, Plan
-from sem_core.study.verify import result_checksums
+from sem_core.study.runner.graph import Job
 from sem_core.tables.write import write_json
 
 
 def run(study: Study, job: Job) -> None:
-    plan: Plan = store.load(job.root / layout.PLAN)
-    shared = {path for each in (study, *plan.variants.values()) for path in each.shared_files}
-    inputs = {path: checksum(path) for path in shared}
-    for extraction in store.each(job.reads("extract")):
+    inputs = dict(study.shared_checksums)
+    for extraction in store.each(job.reads("extract"), store.OUTLINE):
         inputs |= extraction.checksums
     write_json(
         Path(layout.DESCRIPTION),
         {
             "Name": study.settings.title or study.file.stem,
-            "BIDSVersion": "1.10.0",
+            "Description": "Results of fmri-sem. File names, tables and their JSON files follow "
+            "the conventions of BIDS, but this folder is not a valid BIDS dataset.",
             "DatasetType": "derivative",
             "GeneratedBy": [{"Name": "fmri-sem", "Version": sem_core.__version__}],
         },
@@ -43,10 +43,18 @@ def run(study: Study, job: Job) -> None:
             },
             "config": study.settings.model_dump(mode="json"),
             "models": study.model_texts,
-            "variant_models": {name: each.model_texts for name, each in plan.variants.items()},
+            "variant_models": study.variant_models,
             "seeds": {subject: study.seed(subject) for subject in study.subjects},
             "warnings": study.warnings,
             "inputs": dict(sorted((study.portable(path), sha) for path, sha in inputs.items())),
-            "results": result_checksums(job.root),
+            "results": _results(Ledger(job.root)),
         },
     )
+
+
+def _results(ledger: Ledger) -> dict[str, str]:
+    """The SHA-256 of each result as its job wrote it, so that no later edit is vouched for."""
+    entries = (ledger.read(name) for name in analysis_entries(ledger) if name != FINAL)
+    results = {file: was.sha256 for entry in entries if entry for file, was in entry.files.items()}
+    results[layout.DESCRIPTION] = checksum(layout.DESCRIPTION)
+    return dict(sorted(results.items()))

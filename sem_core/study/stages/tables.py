@@ -20,7 +20,7 @@ from sem_core.study.results.catalogue import ResultTable
 from sem_core.study.results.columns import fits, shared
 from sem_core.study.results.tsv import write_result
 from sem_core.study.runner import store
-from sem_core.study.runner.plan import Job
+from sem_core.study.runner.graph import Job
 from sem_core.tables.write import Row
 
 
@@ -51,7 +51,7 @@ def run(study: Study, job: Job) -> None:
 
 
 def _write(study: Study, job: Job, spool: _RowSpool) -> None:
-    people = {participant.id: participant for participant in study.participants}
+    people = {participant.id: participant for participant in study.roster}
     slices: dict[tuple[str, str, str], int] = {}
     for case in store.each(job.reads("gate")):
         recording = case.recording
@@ -68,7 +68,7 @@ def _write(study: Study, job: Job, spool: _RowSpool) -> None:
             spool.put(catalogue.PATHS_COMPLETED, who, completed)
             spool.put(catalogue.EFFECTS, who, effect_rows(case.fit))
 
-    for analysis, person in product(slices, study.participants):
+    for analysis, person in product(slices, people.values()):
         if not person.compared:
             reason = "other_group" if person.group else "no_group"
             who = dict(zip(shared.SLICE, analysis, strict=True))

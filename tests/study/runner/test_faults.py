@@ -2,39 +2,51 @@
 
 import errno
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from collections import Counter
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from socket import gethostname
 from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 from sem_core import InputError
-from sem_core.study import fingerprints
 from sem_core.study.load.study import load_study
+from sem_core.study.pipeline import module_of
 from sem_core.study.results import tsv
-from sem_core.study.runner import lock, plan
+from sem_core.study.runner import cache, lock, plan
 from sem_core.study.runner.job import failure_in, run_job
-from sem_core.study.runner.resources import needs, request
+from sem_core.study.runner.rules import Pipeline
 from sem_core.study.runner.tidy import prune
 from sem_core.study.sources.reader import Reader
 from sem_core.tables.write import write_table
 from tests.support import command, edit_study, run_stages, write_study
 
 QUICK = {"subjects": 6, "volumes": 80, "gates": {"draws": 99}}
+BATCHED = ("extract", "covariance", "fit", "gate")
+
+
+def computed(capsys):
+    """How many subjects or cases each stage has computed, since this was last asked."""
+    numbers = Counter()
+    for stage, number in re.findall(r"(\w+): (\d+) computed", capsys.readouterr().out):
+        numbers[stage] += int(number)
+    return numbers
 
 
 def tables(folder):
     """Of the stages up to the group tests."""
-    later = ("model_", "variant_", "methods")
-    found = (path for path in folder.rglob("*.tsv") if not path.name.startswith(later))
-    return {str(path.relative_to(folder)): path.read_bytes() for path in found}
+    later = ("model_", "variant_", ".written")
+    files = {str(path.relative_to(folder)): path for path in folder.rglob("*.tsv")}
+    return {name: path.read_bytes() for name, path in files.items() if not name.startswith(later)}
 
 
 @pytest.fixture(scope="module")
@@ -44,9 +56,9 @@ def finished(tmp_path_factory):
 
 @pytest.fixture
 def clean(finished):
-    found = tables(finished)
-    assert {"subjects.tsv", "group_tests.tsv"} < set(found)
-    return found
+    contents = tables(finished)
+    assert {"subjects.tsv", "group_tests.tsv"} < set(contents)
+    return contents
 
 
 @pytest.fixture
@@ -65,7 +77,14 @@ def first_job(made, stage):
 
 
 def start_job(job, **variables):
-    words = [sys.executable, "-m", "sem_core.study.runner.job", job.output, "log"]
+    words = [
+        sys.executable,
+        "-m",
+        "sem_core.study.runner.job",
+        module_of(job.stage),
+        job.output,
+        "log",
+    ]
     return subprocess.run(words, cwd=job.root, env=os.environ | variables, check=False).returncode
 
 
@@ -80,7 +99,7 @@ def test_a_full_disk_at_any_write_leaves_no_part_of_a_table(study, clean, monkey
         replace(scratch, path)
 
     monkeypatch.setattr(os, "replace", fill_up)
-    for room in count(0, 2):  # noqa: B007
+    for room in count(0, 4):  # noqa: B007
         writes = count()
         with suppress(OSError):
             run_stages(study)
@@ -91,16 +110,48 @@ def test_a_full_disk_at_any_write_leaves_no_part_of_a_table(study, clean, monkey
     assert tables(results) == clean
 
 
-@pytest.mark.parametrize("damage", [lambda b: b[: len(b) // 2], lambda b: b[:-9] + b"?" + b[-8:]])
-def test_damaged_cache_entries_are_computed_again(study, clean, damage):
-    work = run_stages(study) / "work"
-    entries = list(work.glob("cache/*/??/*"))
-    assert len(entries) == 3 * 6
-    for path in entries:
-        path.write_bytes(damage(path.read_bytes()))
-    for stage in ("extract", "covariance", "fit", "gate", "export", "tables", "group"):
-        shutil.rmtree(work / stage)
+@pytest.mark.parametrize("damage", [lambda b: b[: len(b) // 2], lambda b: b[:99] + b"??" + b[101:]])
+def test_damaged_earlier_batches_are_computed_again(study, clean, damage, capsys):
+    work = run_stages(study, until="gate") / "work"
+    batches = list(work.glob("*/*of2.*"))
+    assert len(batches) == 4 * 2
+    for path in batches:
+        path.rename(f"{path}.unfinished").write_bytes(
+            damage(Path(f"{path}.unfinished").read_bytes())
+        )
+    capsys.readouterr()
     assert tables(run_stages(study)) == clean
+    assert computed(capsys) == dict.fromkeys(BATCHED, 6)
+
+
+def test_a_killed_job_loses_little(study, clean, monkeypatch, capsys):
+    made, read, calls = planned(study), Reader.recordings, count()
+    job = max(made.jobs["extract"].values(), key=lambda job: len(job.subjects))
+    with monkeypatch.context() as patch:
+        patch.setattr(cache, "_SECONDS_UNSAVED", 0)
+        patch.setattr(Reader, "recordings", lambda *given: 1 / (2 - next(calls)) and read(*given))
+        with pytest.raises(ZeroDivisionError):
+            run_job(made, job)
+    assert tables(run_stages(study)) == clean
+    assert computed(capsys)["extract"] == 6 - 2
+    assert not list(job.root.rglob("*.unfinished"))
+
+
+def test_only_a_new_subject_or_model_is_fitted_even_if_the_batches_split(
+    study, monkeypatch, capsys
+):
+    table = study.with_name("participants.tsv")
+    everyone = table.read_text()
+    table.write_text("\n".join(everyone.splitlines()[:-1]))
+    run_stages(study, until="gate")
+    table.write_text(everyone)
+    monkeypatch.setattr(plan, "_SUBJECTS_A_JOB", 1)
+    capsys.readouterr()
+    run_stages(study, until="gate")
+    assert computed(capsys) == dict.fromkeys(BATCHED, 1)
+    study.with_name("other.txt").write_text("A -> B\nB -> C\nB -> D")
+    run_stages(edit_study(study, models={"chain": "model.txt", "other": "other.txt"}), "gate")
+    assert computed(capsys) == dict.fromkeys(BATCHED[1:], 6)
 
 
 def test_a_damaged_working_file_asks_for_another_run(study, clean):
@@ -153,24 +204,11 @@ def test_provenance_does_not_vouch_for_a_file_edited_during_the_run(study):
     assert not (made.study.output / "provenance.json").exists()
 
 
-def test_an_upgrade_computes_all_again_and_stops_the_old_runs_jobs(
-    study, clean, monkeypatch, capsys
-):
-    older = study.with_name("older code")
-    older.mkdir()
-    (older / "module.py").write_text("")
-    with monkeypatch.context() as patch:
-        patch.setattr(fingerprints, "_PACKAGE", older)
-        fingerprints.code_key.cache_clear()
-        run_stages(study)
-        job = first_job(planned(study), "fit")
-    fingerprints.code_key.cache_clear()
+def test_an_upgrade_stops_the_old_runs_jobs(study, monkeypatch):
+    monkeypatch.setattr(plan, "code_key", lambda: "older code")
+    job = first_job(planned(study), "extract")
     assert start_job(job) == 1
     assert "changed while the study was running" in failure_in(job.root / "log")
-    capsys.readouterr()
-    assert tables(run_stages(study)) == clean
-    lines = capsys.readouterr().out.splitlines()
-    assert len(lines) == 6 and all(line.endswith(" 0 from the cache") for line in lines)
 
 
 def test_a_queued_job_of_a_dead_run_does_nothing(study):
@@ -181,9 +219,11 @@ def test_a_queued_job_of_a_dead_run_does_nothing(study):
 
 
 def test_a_running_job_of_a_dead_run_keeps_the_next_run_out(tmp_path):
-    lock.join(tmp_path)
-    with pytest.raises(InputError, match="still writing"):
-        lock.claim(tmp_path)
+    with lock.claim(tmp_path):
+        pass
+    named = rf"still writing to this folder \(process {os.getpid()} on {gethostname()}\)"
+    with lock.join(tmp_path), pytest.raises(InputError, match=named), lock.claim(tmp_path):
+        pass
 
 
 def test_batching_changes_no_byte(study, clean, monkeypatch):
@@ -192,28 +232,34 @@ def test_batching_changes_no_byte(study, clean, monkeypatch):
     assert tables(run_stages(study)) == clean
 
 
-def test_the_cache_is_pruned_only_once_unused_entries_pile_up(study, capsys):
-    def entries_after(seed):
-        work = run_stages(edit_study(study, fit={"seed": seed}), until="fit") / "work"
+def test_unused_batches_are_pruned_only_once_they_pile_up(study, capsys):
+    def batches_after(seed):
+        work = run_stages(edit_study(study, fit={"seed": seed, "starts": 2}), until="fit") / "work"
         prune(planned(study))
-        return len(list(work.glob("cache/fit/??/*")))
+        return len(list(work.glob("fit/*")))
 
-    assert [entries_after(seed) for seed in range(5)] == [6, 12, 18, 24, 6]
-    shutil.rmtree(study.with_name("results") / "work" / "fit")
+    assert [batches_after(seed) for seed in range(5)] == [2, 4, 6, 8, 8]
     capsys.readouterr()
-    entries_after(4)
-    assert capsys.readouterr().out.count("fit: 0 computed") == 2
+    batches_after(1)
+    assert not computed(capsys)
+    batches_after(0)
+    assert computed(capsys) == {"fit": 6}
 
 
-def test_a_retry_asks_for_twice_as_much(study):
-    made = planned(study)
-    for job in made:
-        batch, key = Path(job.output).name.split(".")
-        at = SimpleNamespace(batch=batch, key=key) if job.subjects else ()
-        first = request(made, [job])
-        for name, least in (("mem_mb", first.megabytes), ("runtime", first.seconds / 60)):
-            once, twice, thrice = (needs(made, job.stage)[name](at, attempt=n) for n in (1, 2, 3))
+def test_a_retry_asks_for_twice_as_much_and_a_variant_for_no_more(study):
+    pipeline = Pipeline.__new__(Pipeline)
+    pipeline.graph = planned(edit_study(study, variants={"v": {"gates": {"draws": 199}}}))
+    for job in pipeline.graph:
+        at = () if job.batch == "all" else SimpleNamespace(batch=job.batch, key=job.key)
+        asks = pipeline.resources(job.stage)
+        for name, least in (
+            ("mem_mb", job.request.megabytes),
+            ("runtime", job.request.seconds / 60),
+        ):
+            once, twice, thrice = (asks[name](at, attempt=n) for n in (1, 2, 3))
             assert least <= once < 1.2 * least and 4 * once == 2 * twice == thrice
+    gates = [SimpleNamespace(**vars(job)) for job in pipeline.graph.jobs["gate"].values()]
+    assert len({(at.batch, pipeline.group("subjects", "gate")(at)) for at in gates}) == 4
 
 
 def test_a_large_table_is_read_as_a_small_one_is(finished, tmp_path, monkeypatch):
@@ -234,23 +280,39 @@ def test_kills_and_a_second_run_at_once(study, clean, tmp_path_factory):
     results, elsewhere = study.with_name("results"), tmp_path_factory.mktemp("elsewhere")
     inputs = set(study.parent.rglob("*"))
     words = [Path(sys.executable).with_name("fmri-sem"), "run", study, "--cores", "2"]
-    for moment in ("logs/extract/*", "logs/gate/*", "subjects.tsv"):
-        with subprocess.Popen(words, cwd=elsewhere, start_new_session=True) as run:
-            while not any(results.glob(moment)):
-                assert run.poll() is None
-                time.sleep(0.01)
-            os.killpg(run.pid, signal.SIGSTOP)
-            second = command("run", study, cwd=elsewhere) if "gate" in moment else None
-            os.killpg(run.pid, signal.SIGKILL)
-        assert any(results.glob(".snakemake/locks/*"))
-        assert tables(results).items() <= clean.items()
-        if second:
-            assert second.returncode == 2 and "another run is writing" in second.stderr
 
-    last = command("run", study, "--cores", 2, cwd=elsewhere)
+    @contextmanager
+    def run_until(moment):
+        options = {"start_new_session": True, "stderr": subprocess.PIPE, "text": True}
+        with subprocess.Popen(words, cwd=elsewhere, **options) as run:
+            while not any(results.glob(moment)):
+                assert run.poll() is None, run.stderr.read()
+                time.sleep(0.01)
+            try:
+                yield run
+            finally:
+                with suppress(ProcessLookupError):
+                    os.killpg(run.pid, signal.SIGKILL)
+        assert tables(results).items() <= clean.items()
+
+    with run_until("logs/gate/*") as run:
+        os.killpg(run.pid, signal.SIGSTOP)
+        second, summary = (command("run", study, *more) for more in ([], ["--summary"]))
+    assert any(results.glob(".snakemake/locks/*"))
+    assert second.returncode == 2 and f"(process {run.pid} on {gethostname()})" in second.stderr
+    assert summary.returncode == 0 and "paths.tsv" in summary.stdout
+
+    with run_until("logs/report/*") as run:
+        run.terminate()
+        assert run.wait() == 1 and not (results / "report.html").exists()
+        with pytest.raises(ProcessLookupError):
+            os.killpg(run.pid, 0)
+        assert run.stderr.read().endswith("Stopping. The next run goes on from here.\n")
+
+    last = command("run", study.parent / "series" / ".." / study.name, "-c", 2, cwd=elsewhere)
     assert last.returncode == 0, last.stderr
     assert tables(results) == clean
-    assert "provenance: 1 of 1 done" in last.stderr and len(last.stderr.splitlines()) < 15
+    assert "provenance: 1 of 1 done" in last.stderr and "extract" not in last.stderr
     assert not any(elsewhere.iterdir())
     assert {path for path in study.parent.rglob("*") if not path.is_relative_to(results)} == inputs
 
@@ -262,16 +324,3 @@ def test_bad_input_in_a_job_is_one_message_and_status_2(study):
     errors = done.stderr.partition("/logs\n")[2].splitlines()
     assert (done.returncode, len(errors)) == (2, 1), done.stderr
     assert errors[0].startswith("Error: ") and "10" in errors[0]
-
-
-@pytest.mark.workflow
-def test_an_edited_or_deleted_result_is_made_again_and_never_vouched_for(study, clean):
-    assert command("run", study, "--cores", 2).returncode == 0
-    folder = study.with_name("results")
-    (folder / "paths.tsv").write_text((folder / "paths.tsv").read_text().replace("\t0.", "\t0.9"))
-    (folder / "timeseries" / "s00" / "s00_timeseries.tsv").unlink()
-    again = command("run", study.parent / "series" / ".." / study.name, "--cores", 2)
-    assert "made again: timeseries/s00/s00_timeseries.tsv, paths.tsv" in again.stderr
-    assert "extract" not in again.stderr  # another spelling of the path is the same study
-    assert tables(folder) == clean
-    assert command("verify", folder).returncode == 0

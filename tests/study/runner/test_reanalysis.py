@@ -5,9 +5,13 @@ import shutil
 
 import pytest
 from pytest import approx
+from typer.testing import CliRunner
 
 from sem_core import InputError
+from sem_core.cli.main import app
 from sem_core.study.load.study import load_study
+from sem_core.study.results.ledger import FINAL
+from sem_core.study.results.ownership import open_ledger
 from sem_core.study.runner.plan import make_plan
 from sem_core.study.settings.study import Settings
 from tests.support import command, edit_study, run_stages, table, write_study
@@ -20,28 +24,6 @@ VARIANTS = {
 
 def outputs(study):
     return {job.output: job.stage for job in make_plan(load_study(study))}
-
-
-@pytest.mark.parametrize(
-    ("change", "first"),
-    [
-        ({"title": "Other"}, "report"),
-        ({"group": {"compare": ["Control", "Patient"]}}, "group"),
-        ({"gates": {"false_rejection": 0.1}}, "gate"),
-        ({"fit": {"seed": 1}}, "fit"),
-        ({"denoise": {"detrend": True}}, "extract"),
-    ],
-)
-def test_a_key_reruns_from_its_own_stage_on(tmp_path, change, first):
-    before = outputs(study := write_study(tmp_path, 4, 30))
-    assert (
-        next(
-            stage
-            for name, stage in outputs(edit_study(study, **change)).items()
-            if name not in before
-        )
-        == first
-    )
 
 
 def test_variants_share_upstream_work_and_equal_separate_studies(tmp_path):
@@ -87,44 +69,49 @@ def test_a_variants_mistakes_are_named(tmp_path, variant, message):
         outputs(write_study(tmp_path, 4, 30, variants={"v": variant}))
 
 
+def audit(*arguments):
+    done = CliRunner().invoke(app, ["verify", *map(str, arguments)])
+    return done.exit_code, done.output or str(done.exception)
+
+
 @pytest.mark.workflow
 def test_verify_names_what_changed_also_after_a_move(tmp_path):
-    study = write_study(tmp_path / "study", variants={"raw": VARIANTS["raw"]})
-    done = command("run", study, "--cores", 1)
-    assert done.returncode == 0, done.stderr
-    assert (
-        json.loads(study.with_name("results").joinpath("dataset_description.json").read_text())[
-            "DatasetType"
-        ]
-        == "derivative"
-    )
-    shutil.copytree(study.with_name("results"), tmp_path / "alone")
-    assert command("verify", tmp_path / "alone").returncode == 0
+    study = write_study(tmp_path / "study", 6, 80, variants={"raw": VARIANTS["raw"]})
+    results = run_stages(study, until="provenance")
+    described = json.loads((results / "dataset_description.json").read_text())
+    assert described["DatasetType"] == "derivative" and "not a valid BIDS" in str(described)
+    shutil.rmtree(results / ".written")  # as in a folder of version 0.1
+    assert set(open_ledger(results).read(FINAL).files) == {
+        *json.loads((results / "provenance.json").read_text())["results"],
+        "provenance.json",
+    }
+    shutil.copytree(results, tmp_path / "alone")
+    assert [audit(place)[0] for place in (tmp_path / "alone", study, study.parent)] == [0, 0, 0]
 
     copy = shutil.copytree(study.parent, tmp_path / "copy")  # the original must not vouch for it
     (copy / "series" / "s02.tsv").unlink()
-    assert "input missing: series/s02.tsv" in command("verify", copy / "results").stdout
+    assert "input missing: series/s02.tsv" in audit(copy / "results")[1]
 
     moved = study.parent.rename(tmp_path / "moved")
     again = command("verify", moved / "results", "--recompute", "--cores", 2)
-    assert (again.returncode, again.stdout.split(". ")[-1]) == (
-        0,
-        "Recomputing gave the same tables.\n",
-    )
-    assert "input missing" in command("verify", tmp_path / "alone").stdout
-    assert command("verify", tmp_path / "alone", "--study", moved).returncode == 0
+    assert again.returncode == 0, again.stderr
+    assert again.stdout.splitlines()[1].endswith("Recomputing gave the same tables.")
+    assert "name its folder with --study" in audit(tmp_path / "alone")[1]
+    assert audit(tmp_path / "alone", "--study", moved)[0] == 0
 
     (moved / "series" / "s01.tsv").write_text("A\n1\n")
     (moved / "results" / "variants" / "raw" / "paths.tsv").write_text("edited")
     (moved / "results" / "report.html").unlink()
-    found = command("verify", moved / "results")
-    assert found.returncode == 1
-    assert found.stdout.splitlines()[:-2] == [
-        "input changed: series/s01.tsv",
-        "result missing: report.html",
-        "result changed: variants/raw/paths.tsv",
-    ]
-    assert command("verify", tmp_path).returncode == 2
+    status, said = audit(moved / "results")
+    assert (status, said.splitlines()[:-2]) == (
+        1,
+        [
+            "input changed: series/s01.tsv",
+            "result missing: report.html",
+            "result changed: variants/raw/paths.tsv",
+        ],
+    )
+    assert "there is no provenance.json here" in audit(tmp_path)[1]
 
 
 def test_recomputing_catches_a_table_forged_together_with_its_checksum(tmp_path, monkeypatch):

@@ -1,12 +1,13 @@
 """The real workflow, started as a user would start it."""
 
 import json
+import re
 import shutil
 from hashlib import sha256
 
 import pytest
 
-from tests.support import ROOT, command, edit_study, table, write_study
+from tests.support import ROOT, command, edit_study, run_stages, table, write_study
 
 
 def snakemake(*arguments, cwd):
@@ -27,9 +28,11 @@ def test_the_demo_finds_the_planted_path_alone(demo):
     tests = table(folder / "results" / "group_tests.tsv").query(
         "sample == 'gated' and scale == 'standardized'"
     )
-    found = tests.query("p_adjusted < 0.05")
-    assert list(zip(found["source"], found["target"], strict=True)) == [("Temporal", "Prefrontal")]
-    assert found["ci_low"].item() < 0.2 - 0.5 < found["ci_high"].item()
+    significant = tests.query("p_adjusted < 0.05")
+    assert list(zip(significant["source"], significant["target"], strict=True)) == [
+        ("Temporal", "Prefrontal")
+    ]
+    assert significant["ci_low"].item() < 0.2 - 0.5 < significant["ci_high"].item()
     assert "Temporal -> Prefrontal is lower in Patient" in printed
     assert str(folder / "results" / "report.html") in printed
 
@@ -59,29 +62,85 @@ def test_the_demo_excludes_the_planted_subjects_for_the_right_reasons(demo):
 
 
 @pytest.mark.workflow
-def test_provenance_names_what_was_read(demo):
+def test_provenance_names_what_was_read_and_plain_snakemake_has_nothing_to_add(demo):
     record = json.loads((demo[0] / "results" / "provenance.json").read_text())
     name = "demo/bold/sub-01_bold.nii.gz"
     assert record["inputs"][name] == sha256((demo[0] / name).read_bytes()).hexdigest()
     assert record["format_version"] == 1
+    again = snakemake("--configfile", demo[0] / "study.yaml", "--cores", 1, cwd=demo[0])
+    assert "Nothing to be done" in again.stderr and "is lower in Patient" in again.stdout
+
+
+MORE_RULES = """
+rule inner:
+    input: "results/timeseries/s00/s00_timeseries.tsv", "results/variants/v/paths.tsv"
+    output: "inner.txt"
+    shell: "cat {input} > {output}"
+
+rule my_typo:
+    input: "results/paths.tsv"
+    output: "typo.txt"
+    log: "typo.log"
+    shell: "cut --typo {input} > {output} 2> {log}"
+"""
+
+
+def documented(number):
+    """A Snakefile's text from the page on the workflow."""
+    page = (ROOT / "docs" / "workflow.md").read_text()
+    return re.findall(r"(?ms)^```snakemake\n(.*?)^```$", page)[number]
 
 
 @pytest.mark.workflow
-def test_plain_snakemake_runs_a_users_study_and_never_serves_stale_results(tmp_path):
-    study = write_study(tmp_path / "study")
-    arguments = ("--configfile", "study/study.yaml", "--cores", 1)
-    first = snakemake(*arguments, cwd=tmp_path)
-    assert first.returncode == 0, first.stderr
-    results = study.with_name("results")
-    config = json.loads((results / "provenance.json").read_text())["config"]
-    assert (list(config["models"]), config["rois"], config["title"]) == (["chain"], None, None)
-    assert "Nothing to be done" in snakemake(*arguments, cwd=tmp_path).stderr
+def test_a_users_rules_run_in_the_studys_folder_and_never_get_stale_results(tmp_path):
+    def run(*arguments):
+        return command("--cores", 2, *arguments, cwd=tmp_path, program="snakemake")
 
-    shutil.rmtree(results / ".snakemake")
+    shutil.copy(ROOT / "config" / "template" / "Snakefile", tmp_path)
+    with (tmp_path / "Snakefile").open("a") as file:
+        file.write(f"\n\n{documented(0)}\n{MORE_RULES}")
+    sections = {"extra": {"least": 0.3}, "variants": {"v": {"group": {"scale": "raw"}}}}
+    study, results = write_study(tmp_path, 6, 80, **sections), tmp_path / "results"
+    first = run("--keep-going", "strong_paths", "inner", "my_typo")
+    assert first.returncode == 1 and "--typo" in first.stderr.partition("my_typo failed")[2]
+    assert "killed" not in first.stderr and "Warning" not in first.stderr
+    paths = table(results / "paths.tsv")
+    assert table(tmp_path / "strong_paths.tsv").equals(
+        paths.query("estimate > 0.3").reset_index(drop=True)
+    )
+    assert (tmp_path / "inner.txt").read_text().startswith("A\tB\tC\tD\n")
+
+    shutil.rmtree(tmp_path / ".snakemake")
+    study.with_name("model.txt").write_text("A -> B\nB -> C\nB -> D")
+    second = run("--no-hooks", "strong_paths")
+    assert second.returncode == 0 and "extract" not in second.stderr, second.stderr
+    assert "C" not in set(table(tmp_path / "strong_paths.tsv")["source"])
+
+
+@pytest.mark.workflow
+def test_as_a_module_and_under_options_that_could_cost_a_result(tmp_path):
+    study = write_study(tmp_path, 6, 80)
+    results = run_stages(study, until="provenance")
+    (results / "figures" / "mine.svg").write_text("mine")
+    answer = (results / "group_tests.tsv").read_text()
     edit_study(study, group={"compare": ["Control", "Patient"]})
-    second = snakemake(*arguments, cwd=tmp_path)
-    assert "B -> C is lower in Control" in second.stdout
-    assert "group: 1 of 1 done" in second.stderr and "fit:" not in second.stderr
+    touched = snakemake("--configfile", study, "-c1", "--touch", cwd=tmp_path)
+    assert (touched.returncode, "--touch" in touched.stderr) == (2, True)
+    assert (results / "group_tests.tsv").read_text() == answer
+
+    (tmp_path / "Snakefile").write_text(documented(1))
+    done = command("-c2", "--forcerun", "sem_fit", cwd=tmp_path, program="snakemake")
+    assert done.returncode == 0, done.stderr
+    assert "is lower in Control" in done.stdout and "Changed: group.compare" in done.stdout
+    logs = [path.read_text() for path in results.glob("logs/fit/*")]
+    assert len(logs) == 2 and all(", 0 from the cache" in text for text in logs)
+    assert (results / "previous" / "group_tests.tsv").read_text() == answer
+
+    answer = (results / "group_tests.tsv").read_text()
+    assert command("run", study, "--delete-all-output").returncode == 0
+    assert (results / "previous" / "group_tests.tsv").read_text() == answer
+    assert [path.name for path in results.glob("[!.pwl]*/*")] == ["mine.svg"]
+    assert not list(results.glob("*.tsv"))
 
 
 @pytest.mark.workflow

@@ -13,6 +13,7 @@ from sem_core import InputError
 from sem_core.cli.check import check
 from sem_core.imaging import bids
 from sem_core.study.load.study import load_study
+from sem_core.study.runner.plan import make_plan
 from tests.imaging.lab import (
     CENTRES,
     PLACES,
@@ -125,10 +126,15 @@ def test_the_nearest_sidecar_wins_and_every_side_file_is_in_the_key(study):
     put(root / "task-other_bold.json", {"RepetitionTime": 9})
     put(root / "sub-s01/sub-s01_bold.json", {"RepetitionTime": 0.8})
     assert [recordings(study, s)[0].runs[0].tr for s in ("s00", "s01")] == [3, 0.8]
+
+    def keys():
+        jobs = make_plan(load_study(study)).jobs["extract"].values()
+        return [job.subjects[s] for s in ("s00", "s01") for job in jobs if s in job.subjects]
+
     for path in [*root.glob("sub-s01/func/*"), root / "sub-s01/sub-s01_bold.json"]:
-        before = load_study(study).extraction_keys(["s00", "s01"])
+        before = keys()
         path.touch()
-        after = load_study(study).extraction_keys(["s00", "s01"])
+        after = keys()
         assert (before[0] == after[0], before[1] == after[1]) == (True, False)
 
 

@@ -1,0 +1,111 @@
+"""How a finished run differs from the one before it, for the lines that a run ends with."""
+
+import csv
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from sem_core.errors import count, listing
+from sem_core.group.adjust import ALPHA
+from sem_core.study.results import catalogue, layout
+from sem_core.study.settings.study import Settings
+from sem_core.tables.grid import unguard
+
+_LONGEST_VALUE = 60
+
+
+def since_previous(root: Path) -> list[str]:
+    """What changed in the study, and in its conclusion. Empty after a first run."""
+    earlier = root / layout.PREVIOUS
+    try:
+        then, now = (json.loads((at / layout.PROVENANCE).read_bytes()) for at in (earlier, root))
+        changes = list(_changes(then, now))
+    except (OSError, ValueError, KeyError):
+        return []
+    lines = [f"The earlier results, of {then['created'][:10]}, are in {earlier}"]
+    if _is_another_file(then["study"], now["study"]):
+        other = Path(then["study"]["folder"], then["study"]["file"])
+        lines.append(
+            f"  They came from ANOTHER STUDY FILE, {other}. Give each study its own 'output'."
+        )
+    lines += [f"  Changed: {change}" for change in changes] or ["  No setting or input changed."]
+    return [*lines, *(f"  {line}" for line in _conclusion(earlier, root))]
+
+
+def _is_another_file(then: Mapping[str, str], now: Mapping[str, str]) -> bool:
+    """A study that was moved, with its results or without them, is still the same."""
+    moved_only = then["folder"] == now["folder"] or not Path(then["folder"], then["file"]).exists()
+    return then["file"] != now["file"] or not (
+        moved_only or then["from_results"] == now["from_results"]
+    )
+
+
+def _changes(then: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
+    settings = then["config"]
+    with suppress(ValidationError):  # an earlier version lacks some keys, and had their defaults
+        settings = Settings.model_validate(settings).model_dump(mode="json")
+    yield from _settings(settings, now["config"], ())
+    for name, text in now["models"].items():
+        if then["models"].get(name, text) != text:
+            yield f"the model '{name}'"
+    told = {then["study"]["file"], now["study"]["file"], *now["config"]["models"].values()}
+    before, after = then["inputs"], now["inputs"]
+    if files := [n for n in {**before, **after} if before.get(n) != after.get(n) and n not in told]:
+        yield f"{count(len(files), 'input')} ({listing(files, 3)})"
+    for name, version in now["software"].items():
+        if name != "code" and (old := then["software"].get(name, version)) != version:
+            yield f"{name}, from {old} to {version}"
+
+
+def _settings(then: Any, now: Any, keys: tuple[str, ...]) -> Iterator[str]:
+    if isinstance(then, dict) and isinstance(now, dict):
+        for key in {**then, **now}:
+            yield from _settings(then.get(key), now.get(key), (*keys, key))
+    elif then != now:
+        yield f"{'.'.join(keys)}, from {_shown(then)} to {_shown(now)}"
+
+
+def _shown(value: Any) -> str:
+    text = "nothing" if value is None else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}..."
+
+
+def _conclusion(earlier: Path, root: Path) -> Iterator[str]:
+    try:
+        then, now = _findings(earlier), _findings(root)
+    except (OSError, ValueError, KeyError):
+        yield f"Conclusions cannot be compared without the earlier {catalogue.GROUP_TESTS.file}."
+        return
+    if then == now:
+        yield "The conclusion did not change."
+        return
+    yield "The conclusion changed."
+    for words, findings in (("No longer found", then - now), ("Newly found", now - then)):
+        if findings:
+            yield f"{words}: {listing(sorted(findings))}."
+
+
+def _findings(folder: Path) -> set[str]:
+    """The significant primary tests, worded so that the order of the groups does not matter."""
+    with (folder / catalogue.GROUP_TESTS.file).open(encoding="utf-8", newline="") as file:
+        rows = [
+            {name: unguard(cell) for name, cell in row.items()}
+            for row in csv.DictReader(file, delimiter="\t")
+            if row["primary"] == "true" and row["p_adjusted"] != "n/a"
+        ]
+    return {_finding(row) for row in rows if float(row["p_adjusted"]) < ALPHA}
+
+
+def _finding(row: Mapping[str, str]) -> str:
+    positive = float(row["difference"]) > 0
+    if row["contrast"] == "groups":
+        groups = [row["group_a"], row["group_b"]]
+        what = "higher in {} than in {}".format(*(groups if positive else groups[::-1]))
+    else:
+        what = f"{'positive' if positive else 'negative'} {row['contrast']} of {row['term']}"
+    where = (row[name] for name in ("model", "session", "condition") if name in row)
+    return f"{row['source']} -> {row['target']} {what} [{', '.join(where)}]"

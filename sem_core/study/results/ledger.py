@@ -1,0 +1,174 @@
+"""The ledger of the files that fmri-sem wrote in a results folder. It removes no others.
+
+Each job that writes results has an entry in ``.written/``, with the checksum of every file. The
+entry is saved before the files are put in place, so a kill at any moment leaves none unaccounted
+for. A file that no longer matches its entry holds someone's work, and is moved to ``edited/``.
+"""
+
+import json
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+from sem_core.errors import InputError
+from sem_core.study.fingerprints import checksum
+from sem_core.study.results import layout
+from sem_core.tables.files import write_text
+
+_FORMAT = 1
+FINAL = "provenance.all"
+"""The entry of a run's last job. While it is complete, the folder holds a finished run."""
+SEARCH = "search.all"
+
+
+class Written(NamedTuple):
+    """A file as it was written. Size and time spare reading it again while they are the same."""
+
+    sha256: str
+    size: int = -1
+    mtime_ns: int = -1
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What one job wrote, by path from the results folder."""
+
+    key: str
+    """The job's fingerprint."""
+    files: dict[str, Written]
+    complete: bool = True
+    """False while the files are being put in place, or removed."""
+
+
+@dataclass(frozen=True)
+class Ledger:
+    root: Path
+
+    @property
+    def folder(self) -> Path:
+        return self.root / layout.LEDGER
+
+    def names(self) -> list[str]:
+        return sorted(path.stem for path in self.folder.glob("*.*.json"))
+
+    def read(self, name: str) -> Entry | None:
+        path = self.folder / f"{name}.json"
+        try:
+            content = json.loads(path.read_bytes())
+            if content["format_version"] > _FORMAT:
+                raise InputError("a later version wrote here", str(path), "Upgrade fmri-sem.")
+            files = {file: Written(*state) for file, state in content["files"].items()}
+            if any(file.startswith("/") or ".." in file.split("/") for file in files):
+                raise ValueError("a path leaves the results folder")
+            return Entry(content["key"], files, content["complete"])
+        except FileNotFoundError:
+            return None
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError):
+            fix = f"Delete {self.folder}: the next run makes it again from {layout.PROVENANCE}."
+            raise InputError("this list of written files is damaged", str(path), fix) from None
+
+    def write(self, name: str, entry: Entry, folder: Path | None = None) -> None:
+        content = {"format_version": _FORMAT} | vars(entry)
+        write_text((folder or self.folder) / f"{name}.json", json.dumps(content))
+
+    def altered(self, entry: Entry) -> list[str]:
+        """The entry's files that were edited or deleted."""
+        return [file for file, state in entry.files.items() if not self._is_intact(file, state)]
+
+    @contextmanager
+    def staging(self, name: str) -> Iterator[Path]:
+        """An empty folder in which to write the files of an entry, before ``publish``."""
+        folder = self.folder / f"{name}.staging"
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def publish(self, name: str, key: str, staging: Path) -> list[str]:
+        """Put the staged files in place of the entry's earlier ones. Returns as ``remove`` does."""
+        files = dict(_states(staging))
+        earlier = entry.files if (entry := self.read(name)) else {}
+        for _, target in _moves(staging, self.root):
+            if os.path.lexists(target) and str(target.relative_to(self.root)) not in earlier:
+                raise foreign(target)
+        kept = self.remove(name)
+        self.write(name, Entry(key, files, complete=False))
+        for source, target in list(_moves(staging, self.root)):
+            shutil.move(source, target)
+        self.write(name, Entry(key, files))
+        return kept
+
+    def remove(self, name: str) -> list[str]:
+        """Delete an entry with its files. Returns where those that were edited are now."""
+        if not (entry := self.read(name)):
+            return []
+        self.write(name, replace(entry, complete=False))
+        altered = set(self.altered(entry))
+        kept = self._set_aside(
+            [file for file in sorted(altered) if os.path.isfile(self.root / file)]
+        )
+        for file in entry.files.keys() - altered:
+            os.unlink(f"{self.root}/{file}")
+        remove_empty(self.root, {os.path.dirname(file) for file in entry.files})
+        (self.folder / f"{name}.json").unlink()
+        return kept
+
+    def _is_intact(self, file: str, written: Written) -> bool:
+        try:
+            status = os.stat(f"{self.root}/{file}")
+        except (FileNotFoundError, NotADirectoryError):
+            return False
+        if (status.st_size, status.st_mtime_ns) == (written.size, written.mtime_ns):
+            return True
+        return bool(written.sha256) and checksum(self.root / file) == written.sha256
+
+    def _set_aside(self, files: list[str]) -> list[str]:
+        now = f"{layout.EDITED}/{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
+        names = (f"{now}-{number}" if number else now for number in count())
+        folder = next(name for name in names if not os.path.lexists(self.root / name))
+        for file in files:
+            (self.root / folder / file).parent.mkdir(parents=True, exist_ok=True)
+            shutil.move(self.root / file, self.root / folder / file)
+        return [f"{folder}/{file}" for file in files]
+
+
+def foreign(path: Path) -> InputError:
+    """The refusal to replace a file of someone else's."""
+    fix = "Move it, or choose another folder under 'output'."
+    return InputError("this was not written by fmri-sem, and would be replaced", str(path), fix)
+
+
+def remove_empty(root: Path, folders: Iterable[str]) -> None:
+    """Remove these folders within ``root``, and those above them, as far as they are empty."""
+    for folder in folders:
+        with suppress(OSError):
+            while folder:
+                os.rmdir(f"{root}/{folder}")
+                folder = os.path.dirname(folder)
+
+
+def _states(staging: Path) -> Iterator[tuple[str, Written]]:
+    start = len(str(staging)) + 1
+    for folder, _, files in os.walk(staging):
+        for path in (f"{folder}/{file}" for file in files):
+            status = os.stat(path)
+            yield path[start:], Written(checksum(path), status.st_size, status.st_mtime_ns)
+
+
+def _moves(source: Path, target: Path) -> Iterator[tuple[Path, Path]]:
+    """The fewest renames that merge one folder into another."""
+    for name in os.listdir(source):
+        if (source / name).is_dir() and (target / name).is_dir():
+            yield from _moves(source / name, target / name)
+        else:
+            yield source / name, target / name
