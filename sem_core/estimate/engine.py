@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from sem_core.arrays import Floats, diagonal, log_determinant, outer
 from sem_core.errors import InputError
 from sem_core.estimate.discrepancy import Discrepancy
 from sem_core.estimate.fit_indices import chisq_per_observation, fit_indices
-from sem_core.estimate.fit_result import Evidence, Fit, FitOptions
+from sem_core.estimate.fit_result import Evidence, Fit, FitOptions, Indices
 from sem_core.estimate.multistart import Solutions, admissible, best_solutions, same_minimum
 from sem_core.estimate.samples import Samples
 from sem_core.estimate.scaling import rescaled_problem
@@ -59,8 +60,12 @@ def fit_samples(
     seeds: Sequence[int],
     options: FitOptions,
     start: Floats | None = None,
+    on_demand: bool = False,
 ) -> list[Fit]:
-    """Fit checked samples of any kind: with means, groups or missing values."""
+    """Fit checked samples of any kind: with means, groups or missing values.
+
+    With ``on_demand`` the fit indices wait until they are read, and hold on to the batch's arrays.
+    """
     if options.estimator != "ml":  # only the likelihood is sure to reproduce predictors' moments
         model = model.with_random_predictors()
     if options.estimator == "uls" and (model.has_means or options.information == "observed"):
@@ -78,7 +83,8 @@ def fit_samples(
         else:
             starts = discrepancy.problem.theta(start[batch])[:, None]
         with np.errstate(all="ignore"):
-            fits += _describe(discrepancy, best_solutions(discrepancy, starts), part, options)
+            solutions = best_solutions(discrepancy, starts)
+            fits += _describe(discrepancy, solutions, part, options, on_demand)
     return fits
 
 
@@ -97,7 +103,11 @@ def _starts(discrepancy: Discrepancy, seeds: Sequence[int], options: FitOptions)
 
 
 def _describe(
-    discrepancy: Discrepancy, solutions: Solutions, samples: Samples, options: FitOptions
+    discrepancy: Discrepancy,
+    solutions: Solutions,
+    samples: Samples,
+    options: FitOptions,
+    on_demand: bool,
 ) -> list[Fit]:
     problem, ram = discrepancy.problem, discrepancy.problem.ram
     everyone, p = np.arange(len(problem)), ram.n_observed
@@ -120,7 +130,16 @@ def _describe(
     statistic = np.where(
         solutions.converged, chisq_per_observation(discrepancy, implied, solutions.value), np.nan
     )
-    indices = fit_indices(discrepancy, implied, statistic, samples)
+
+    @cache
+    def every_index() -> list[Indices]:
+        with np.errstate(all="ignore"):
+            indices = fit_indices(discrepancy, implied, statistic, samples)
+        rows = np.column_stack(list(indices.values())).tolist()
+        return [dict(zip(indices, row, strict=True)) for row in rows]
+
+    def indices_of(subject: int) -> Indices:
+        return every_index()[subject]
 
     def by_row(by_parameter: Floats) -> Floats:
         return np.column_stack([by_parameter, np.full(len(problem), np.nan)])[:, ram.slot]
@@ -135,7 +154,6 @@ def _describe(
     radius, proper = spectral_radius(ram, finite), admissible(ram, finite)
     spread, inflation = by_row(solutions.spread), by_row(rank.inflation)
     twins = problem.values(solutions.twin, everyone) * problem.unit
-    columns = np.column_stack(list(indices.values())).tolist()
     has_lower_minimum = solutions.converged & ~same_minimum(solutions.lowest_value, solutions.value)
     if has_lower_minimum.any():
         lowest = ram.implied(problem.values(solutions.lowest_theta, everyone))
@@ -143,7 +161,7 @@ def _describe(
         gain = (statistic - at_lowest) * multiplier
 
     fits = []
-    for i in everyone:
+    for i in range(len(problem)):
         evidence = Evidence(
             start_chisq=solutions.start_values[i] * multiplier[i],
             replications=int(solutions.kept[i].sum()),
@@ -182,7 +200,7 @@ def _describe(
                 covariance=covariance[i],
                 sample=samples.covariance[i],
                 implied=sigma[i],
-                indices=dict(zip(indices, columns[i], strict=True)),
+                indices=partial(indices_of, i) if on_demand else indices_of(i),
                 evidence=evidence,
                 findings=blame_units(findings, options, problem.scale[i, :p]),
                 mean=None if mean is None or samples.mean is None else samples.mean[i],

@@ -1,6 +1,6 @@
 """What the engine is asked for, and what it gives back for one subject."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -72,7 +72,27 @@ class Evidence:
     """How much lower its χ² is."""
 
 
-@dataclass(frozen=True)
+Indices = dict[str, float]
+
+
+class _OnDemand:
+    """A dataclass field that may be given as a function, to be called once when it is read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, instance: object, owner: type) -> Indices:
+        if instance is None:
+            raise AttributeError(self.name)  # which tells the dataclass that there is no default
+        if callable(value := vars(instance)[self.name]):
+            value = vars(instance)[self.name] = value()
+        return value
+
+    def __set__(self, instance: object, value: Indices | Callable[[], Indices]) -> None:
+        vars(instance)[self.name] = value
+
+
+@dataclass(frozen=True, kw_only=True)
 class Fit:
     """One subject's fit. Vectors follow the model's parameter table, in the user's units."""
 
@@ -88,7 +108,8 @@ class Fit:
     sample: Floats
     """The covariance that was fitted: under the normal likelihood, with divisor N."""
     implied: Floats
-    indices: dict[str, float]
+    indices: _OnDemand = _OnDemand()
+    """χ² and the fit indices; or a function that gives them, which is called when they are read."""
     evidence: Evidence
     findings: tuple[Finding, ...]
     mean: Floats | None = None
@@ -98,6 +119,9 @@ class Fit:
     """With several groups, their sizes. Then moments hold the groups side by side."""
     patterns: tuple[Patterns, ...] = ()
     """Under FIML, each group's data. Then ``sample`` and ``mean`` are the saturated model's."""
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"indices": self.indices}
 
     @property
     def reasons(self) -> tuple[str, ...]:

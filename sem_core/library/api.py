@@ -134,7 +134,9 @@ def _fit_moments(request: Request) -> Result:
     if errors == "observed":
         options = replace(options, information="observed")
 
-    (fitted,) = fit_samples(prepared.model, prepared.sample, [request.seed], options)
+    (fitted,) = fit_samples(
+        prepared.model, prepared.sample, [request.seed], options, on_demand=True
+    )
     notes = list(prepared.notes)
     if influence:
         fitted = satorra_bentler(fitted, influence)

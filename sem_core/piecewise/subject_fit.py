@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -10,7 +11,7 @@ from sem_core.arrays import Floats
 from sem_core.estimate.autocorrelation import Series, pair_variances
 from sem_core.estimate.fit_gate.gate import GateOptions, Verdict, failure
 from sem_core.estimate.fit_indices import rmsea
-from sem_core.estimate.fit_result import Finding, Fit, FitOptions
+from sem_core.estimate.fit_result import Finding, Fit, FitOptions, Indices
 from sem_core.model.table import Parameter
 from sem_core.piecewise.engine import fit_sample
 from sem_core.piecewise.families import FAMILIES
@@ -87,7 +88,7 @@ def fit_series(
 
 def gate_series(fit: SeriesFit, options: GateOptions) -> Verdict:
     """Hold a valid fit to a cut-off for RMSEA; without a likelihood ratio, to Fisher's C."""
-    index, weights = fit.indices, np.array(fit.null_weights)
+    index, weights = cast(Indices, fit.indices), np.array(fit.null_weights)
     if index["df"] == 0:
         return Verdict()
     if np.isnan(index["chisq"]):

@@ -1,5 +1,6 @@
 """The other ways of giving a sample, effects, nested models and summaries."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -190,3 +191,8 @@ def test_bad_input_is_named(text, arguments, message):
 def test_many_covariances_cannot_estimate_intercepts():
     with pytest.raises(sem_core.InputError, match="line 2: the model has intercepts"):
         sem_core.fit_many("B ~ A\nB ~ 1", [DATA.cov()], list("ABCD"), 100)
+
+
+def test_a_result_can_be_pickled_before_its_indices_are_read():
+    result = sem_core.fit("A -> B; B -> C", draw({"AB": 0.5, "BC": 0.5}, "ABC", 100))
+    assert pickle.loads(pickle.dumps(result)).indices["chisq"] == result.indices["chisq"] > 0
