@@ -26,12 +26,17 @@ def with_conventions(source: Source, sample: Sequence[Scan]) -> tuple[Source, li
         with suppress(InputError):
             flags[path] = read_flags(path)
     ones = [path for path, f in flags.items() if f is not None and f.any(axis=1).mean() > 0.5]
-    if 2 * len(ones) <= len(flags):
+    one_column = all(table.shape[1] == 1 for table in flags.values() if table is not None)
+    like_afni = one_column and any(_MARKS_KEPT.search(path.name) for path in flags)
+    in_most, fix = 2 * len(ones) > len(flags), "Set data.outliers_mark to kept or to censored."
+    if not ones and like_afni:
+        return source, [f"{OUTLIERS}: 1 was read as censored, but AFNI writes it for kept. {fix}"]
+    if not (in_most or (ones and like_afni)):
         return source, []
-    cause = f"in most files, such as {ones[0].name}, most volumes are marked with 1"
-    columns = {table.shape[1] for table in flags.values() if table is not None}
-    if columns != {1} or not _MARKS_KEPT.search(ones[0].name):
-        raise InputError(cause, OUTLIERS, "Set data.outliers_mark to kept or to censored.")
+    share = "most" if in_most else "some"
+    cause = f"in {share} files, such as {ones[0].name}, most volumes are marked with 1"
+    if not (in_most and like_afni):
+        raise InputError(cause, OUTLIERS, fix)
     warning = (
         f"{OUTLIERS}: {cause}, so 1 was read as kept, as AFNI writes it. Set data.outliers_mark "
         "to say so, or otherwise."

@@ -107,6 +107,11 @@ def test_flags_that_are_in_doubt_empty_or_missing(tmp_path):
     study = write_study(tmp_path, 4, data=SERIES | {"outliers": "{subject}.txt"})
     with pytest.raises(InputError, match=r"Set data\.outliers_mark"):
         load_study(study)
+    for subject, flags in (("s00", ~BAD), ("s01", BAD), ("s02", BAD)):
+        np.savetxt(tmp_path / f"{subject}.1D", flags, "%d")
+    with pytest.raises(InputError, match=r"in some files, such as s00\.1D"):
+        load_study(edit_study(study, data=SERIES | {"outliers": "{subject}.1D"}))
+    edit_study(study, data=SERIES | {"outliers": "{subject}.txt"})
     put(tmp_path / "s00.txt", "\n")
     assert len(recordings(study)[0].runs[0].volumes) == 150
     assert "create an empty one" in str(recordings(study, "s01")[0].fault)
@@ -230,7 +235,9 @@ def test_head_motion_from_the_participants_table(tmp_path, kind):
     with pytest.raises(InputError, match=r"study\.yaml, line \d+: exclude\.max_mean_fd: head"):
         load_study(study)
     with_participants(study, Mean_FD=[0.1, 0.5, np.nan, 0.3], other=0.2)
-    rows = subjects(run_stages(study, "tables"))
+    results = run_stages(study)
+    assert "mean_fd" in (results / "group_sample.tsv").read_text()
+    rows = subjects(results)
     assert rows.mean_fd.tolist() == approx([0.1, 0.5, np.nan, 0.3], nan_ok=True)
     assert (rows.status == "unusable").tolist() == [False, True, True, False]
     assert rows.reasons["s01"].startswith("excess_motion")
@@ -309,3 +316,18 @@ def test_a_row_without_a_group_and_a_slip_in_a_trial_type_are_mentioned(tmp_path
     with_participants(study, group=["Patient", "Control", "Patient", ""])
     assert "Left out, for want of a group: s03." in warnings(study)
     assert "'go.' were not read as 'go'" in recordings(study)[0].runs[0].notes[0]
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_names_like_missing_values_stay_names_to_the_last_table(tmp_path, turned):
+    study, names = write_study(tmp_path, 6, 60), ["NA", "null", "NaN", "D"]
+    for path in (tmp_path / "series").iterdir():
+        series = table(path).set_axis(names, axis=1)
+        (series.T if turned else series).to_csv(path, index=turned, header=not turned)
+    put(tmp_path / "model.txt", '"NA" -> "null"\n"null" -> "NaN"')
+    with_participants(
+        edit_study(study, group={"compare": ["NA", "null"]}), group=["NA", "null"] * 3
+    )
+    tests = pd.read_csv(run_stages(study) / "group_tests.tsv", sep="\t", keep_default_na=False)
+    assert {"NA", "null"} <= set(tests.source)
+    assert len(recordings(study)[0].runs[0].volumes) == 60
