@@ -30,8 +30,8 @@ class Edge:
     @property
     def is_count(self) -> bool:
         """Whether the codes are 0, 1, 2, ... or 1, 2, 3, ..., which any program may have added."""
-        codes = self.codes or ()
-        return codes in (tuple(range(len(codes))), tuple(range(1, len(codes) + 1)))
+        size = len(self.codes or ())
+        return self.codes in (tuple(range(size)), tuple(range(1, size + 1)))
 
 
 def split_edges(table: Numbers, sought: Collection[str]) -> tuple[Numbers, dict[Orientation, Edge]]:

@@ -56,3 +56,8 @@ def test_volume_numbers_are_not_taken_for_numbered_regions(tmp_path):
     (tmp_path / "s.txt").write_text("\n".join(f"{n} {n % 3}.5 {n % 4}.25" for n in range(1, 30)))
     with pytest.raises(InputError, match="may be the volumes"):
         read_series(tmp_path / "s.txt", ["1", "2"])
+
+
+def test_named_regions_may_outnumber_the_volumes(tmp_path):
+    (tmp_path / "s.txt").write_text("A;B;C;D\n1.5;2.5;3.1;4.2\n0.5;0.2;0.7;0.1")
+    assert read_series(tmp_path / "s.txt", ["A", "B"]).volumes == 2
