@@ -19,6 +19,8 @@ from sem_core.tables.plain_numbers import scan_plain
 from sem_core.tables.plausibility import could_be_labels, is_symmetric_matrix
 
 _FEW_VOLUMES = 50
+_SCATTERED = 20
+"""A mean step between numbers that neither volumes nor their seconds have, as AAL's codes do."""
 _IMAGES = (".nii", ".nii.gz", ".img", ".hdr", ".head", ".brik", ".brik.gz", ".mgz", ".mgh")
 
 
@@ -217,8 +219,9 @@ def _given_names(
     for way, edge in edges.items():
         volumes, size = _volumes_by_regions(table.values, way).shape
         in_order = names.in_order(size)
-        # Numbers that count, or that run along the longer side, may well be those of volumes.
-        likely = not edge.is_count and (in_order or size < volumes or len(edges) == 1)
+        # Numbers that count, or that rise closely along the longer side, may be the volumes'.
+        scattered = np.ptp(edge.codes or 0) > _SCATTERED * size
+        likely = not edge.is_count and (in_order or scattered or size < volumes or len(edges) == 1)
         certain = table.codes and table.regions_in == way
         by_code = names.by_code(edge.codes) if edge.codes and (likely or certain) else None
         if given := by_code or in_order:

@@ -3,7 +3,7 @@ import pytest
 from sem_core import InputError
 from sem_core.imaging.denoise import Cleaning
 from sem_core.imaging.series_files import read_series, series_run
-from sem_core.tables.labels import LabelTable
+from sem_core.tables.labels import LabelTable, read_label_table
 
 SERIES = [[1.5, 2.5], [3.5, 0.5], [4.5, 9.5], [0.1, 0.2]]
 
@@ -61,3 +61,10 @@ def test_volume_numbers_are_not_taken_for_numbered_regions(tmp_path):
 def test_named_regions_may_outnumber_the_volumes(tmp_path):
     (tmp_path / "s.txt").write_text("A;B;C;D\n1.5;2.5;3.1;4.2\n0.5;0.2;0.7;0.1")
     assert read_series(tmp_path / "s.txt", ["A", "B"]).volumes == 2
+
+
+def test_scattered_codes_name_a_short_series_that_lost_a_region(tmp_path):
+    (tmp_path / "s.txt").write_text("2001 4001 9100\n1.5 2.5 3.1\n0.5 0.2 0.7\n0.3 0.9 0.8")
+    (tmp_path / "names.txt").write_text("2001 A\n2002 B\n4001 C\n9100 D")
+    series = read_series(tmp_path / "s.txt", ["C"], read_label_table(tmp_path / "names.txt"))
+    assert (series.names, series.values[:, 1].tolist()) == (("A", "C", "D"), [2.5, 0.2, 0.9])
