@@ -40,7 +40,7 @@ def brain_figure(
         for edge, side in zip((0.02, 0.98), "PA" if direction == "x" else "LR", strict=True):
             axes.text(edge, 0.98, side, transform=axes.transAxes, ha="center", va="top", size=8)
         axes.set_aspect("equal", adjustable="datalim")
-        axes.autoscale_view()
+        axes.autoscale()
         axes.axis("off")
     blanks = [Patch(visible=False)] * len(labels)
     options: dict[str, Any] = {"frameon": False, "handlelength": 0, "handletextpad": 0}
