@@ -23,6 +23,10 @@ def verify(
     cores: Cores = "all",
 ) -> None:
     """Name each input or result that has changed since the run. Exits with 1 if any has."""
+    from sem_core.study.runner.job import tune_process
+
+    if recompute:
+        tune_process()
     from sem_core.study import verify as audit
 
     record = audit.read_provenance(audit.results_folder(results), study)

@@ -74,7 +74,7 @@ def code_used_by(module: str) -> tuple[set[str], set[str]]:
     """
     files: set[str] = set()
     libraries: set[str] = set()
-    waiting = [module]
+    waiting, seen = [module], {module}
     while waiting:
         top, *inner = waiting.pop().split(".")
         if top != "sem_core":
@@ -84,7 +84,8 @@ def code_used_by(module: str) -> tuple[set[str], set[str]]:
             for name in {f"{stem}.py", f"{stem}/__init__.py"} - files:
                 if name in _sources():
                     files.add(name)
-                    waiting += _imports(name)
+                    waiting += _imports(name) - seen
+                    seen |= _imports(name)
     packages = {os.path.dirname(name) for name in files}
     data = (name for name in _sources() if not name.endswith(".py"))
     files |= {name for name in data if {*map(str, PurePath(name).parents)} & packages}
@@ -111,12 +112,12 @@ def _sources() -> dict[str, str]:
 
 
 @cache
-def _imports(name: str) -> list[str]:
+def _imports(name: str) -> frozenset[str]:
     """By a pattern, since parsing every module would take a second. A test holds the two equal."""
     imported = []
     for module, names, plain in _IMPORT.findall((_PACKAGE / name).read_text(encoding="utf-8")):
         imported += [plain] if plain else [f"{module}.{n}" for n in re.findall(r"\w+", names)]
-    return imported
+    return frozenset(imported)
 
 
 @cache

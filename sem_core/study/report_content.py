@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from sem_core.model.inputs import measured
 from sem_core.report.content import Analysis, Content, Gating, ResultRows, Sampling, where
 from sem_core.study.load.study import Study
 from sem_core.study.methods.analysis import methods
-from sem_core.study.records import Extraction, Recording
+from sem_core.study.records import Recording
 from sem_core.study.results import catalogue, layout
 from sem_core.study.results.tsv import read_result
 from sem_core.study.runner import store
@@ -30,8 +30,7 @@ def report_content(study: Study, job: Job) -> Content:
         field.name: read_result(job.root / f"{field.name}.tsv") for field in fields(ResultRows)
     }
     variants = read_result(job.root / catalogue.VARIANT_TESTS.file)
-    extractions = list(store.each(job.reads("extract"), store.OUTLINE))
-    sampling = _sampling(study, [r for subject in extractions for r in subject.recordings])
+    sampling = _sampling(study, job)
     gates, analyses = settings.gate_options, tuple(_analyses(study, tables, job.root))
     return Content(
         title=settings.title or study.file.stem,
@@ -52,7 +51,7 @@ def report_content(study: Study, job: Job) -> Content:
         variants=variants if settings.variants else variants[:0],
         sampling=sampling,
         methods=methods(study, ResultRows(**tables), analyses[0], sampling),
-        warnings=(*study.warnings, *_common_notes(study, extractions)),
+        warnings=(*study.warnings, *_common_notes(study, job)),
     )
 
 
@@ -75,10 +74,10 @@ def _analyses(study: Study, tables: Mapping[str, pd.DataFrame], root: Path) -> I
         yield Analysis(keys, folder, model, equivalence, rows, first_test, tuple(parts))
 
 
-def _common_notes(study: Study, extractions: Iterable[Extraction]) -> list[str]:
+def _common_notes(study: Study, job: Job) -> list[str]:
     """What extraction noted of most subjects, such as overlapping regions, concerns the study."""
     notes: Counter[str] = Counter()
-    for subject in extractions:
+    for subject in store.each(job.reads("extract"), store.OUTLINE):
         runs = (run for recording in subject.recordings for run in recording.runs)
         notes.update({note: 1 for run in runs for note in run.notes})
     total = len(study.subjects)
@@ -86,15 +85,20 @@ def _common_notes(study: Study, extractions: Iterable[Extraction]) -> list[str]:
     return [f"In {n} of {total} subjects: {study.portable(note)}" for note, n in common]
 
 
-def _sampling(study: Study, recordings: Sequence[Recording]) -> Sampling | None:
+def _sampling(study: Study, job: Job) -> Sampling | None:
     """An atlas may define many regions that no model uses; they are not shown."""
     if not study.source.has_images:
         return None
+
+    def recordings() -> Iterator[Recording]:
+        for subject in store.each(job.reads("extract"), store.OUTLINE):
+            yield from subject.recordings
+
     used = [name for model in study.models.values() for name in measured(model).observed]
-    records = [vars(record) for record in region_records(recordings) if record.region in used]
+    records = [vars(record) for record in region_records(recordings()) if record.region in used]
     if not records:
         return None
-    places = [place for place in region_places(recordings) if place.name in used]
+    places = [place for place in region_places(recordings()) if place.name in used]
     scan = next(scan for scans in study.files.values() for scan in scans)
     numbers = dict.fromkeys(("tr", "voxels", "coverage", "explained_variance"), float)
     return Sampling(

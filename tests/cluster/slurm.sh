@@ -61,6 +61,9 @@ done
 
 demo='a demo; $x'
 "$bin/fmri-sem" demo "$demo" >/dev/null
+echo 'variants: {exact: {gates: {tolerance: 0}}}' >>"$demo/study.yaml"
+"$bin/fmri-sem" run "$demo/study.yaml" >/dev/null
+rm -r "$demo/results/previous"
 mv "$demo/results" local
 
 # The first job is cancelled, as if for want of memory, and must come back asking for more.
@@ -79,5 +82,7 @@ echo "$jobs"
 read -r name memory _ <<<"$jobs"
 again=$(grep "^$name " <<<"$jobs" | tail -n 1 | cut -d ' ' -f 2)
 test "$(numfmt --from iec "$again")" -eq $((2 * $(numfmt --from iec "$memory")))
+# A variant's gate must not be added to the request of the study's own, which is 1,200 MB.
+test "$(grep subjects <<<"$jobs" | cut -d ' ' -f 2 | numfmt --from iec | sort -n | tail -n 1)" -lt 2000000000
 test "$(grep -c UNLIMITED <<<"$jobs")" -eq 0
 echo "$completed Slurm jobs gave the same $(tables local | wc -l) tables as the local run."

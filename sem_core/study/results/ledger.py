@@ -55,7 +55,7 @@ class Ledger:
         return self.root / layout.LEDGER
 
     def names(self) -> list[str]:
-        return sorted(path.stem for path in self.folder.glob("*.*.json"))
+        return sorted(path.stem for path in self.folder.glob("[!.]*.*.json"))
 
     def read(self, name: str) -> Entry | None:
         path = self.folder / f"{name}.json"
@@ -98,13 +98,12 @@ class Ledger:
         """Put the staged files in place of the entry's earlier ones. Returns as ``remove`` does."""
         files = dict(_states(staging))
         earlier = entry.files if (entry := self.read(name)) else {}
-        for _, target in _moves(staging, self.root):
-            if os.path.lexists(target) and str(target.relative_to(self.root)) not in earlier:
+        for target in _in_the_way(staging, self.root):
+            if str(target.relative_to(self.root)) not in earlier or not target.is_file():
                 raise foreign(target)
         kept = self.remove(name)
         self.write(name, Entry(key, files, complete=False))
-        for source, target in list(_moves(staging, self.root)):
-            shutil.move(source, target)
+        _merge(staging, self.root)
         self.write(name, Entry(key, files))
         return kept
 
@@ -165,10 +164,26 @@ def _states(staging: Path) -> Iterator[tuple[str, Written]]:
             yield path[start:], Written(checksum(path), status.st_size, status.st_mtime_ns)
 
 
-def _moves(source: Path, target: Path) -> Iterator[tuple[Path, Path]]:
-    """The fewest renames that merge one folder into another."""
+def _in_the_way(source: Path, target: Path) -> Iterator[Path]:
+    """What merging one folder into another would replace."""
+    if not os.path.lexists(target):
+        return
+    if source.is_dir() and target.is_dir():
+        for name in os.listdir(source):
+            yield from _in_the_way(source / name, target / name)
+    else:
+        yield target
+
+
+def _merge(source: Path, target: Path) -> None:
+    """By the fewest renames. Another job may make the same folder at any moment."""
+    if not source.is_dir():
+        shutil.move(source, target)
+        return
+    if not target.is_dir():
+        with suppress(OSError):
+            os.rename(source, target)
+            return
+    target.mkdir(parents=True, exist_ok=True)
     for name in os.listdir(source):
-        if (source / name).is_dir() and (target / name).is_dir():
-            yield from _moves(source / name, target / name)
-        else:
-            yield source / name, target / name
+        _merge(source / name, target / name)

@@ -2,7 +2,7 @@
 
 The hooks ``onstart`` and ``onsuccess`` cannot do this. They are skipped in a ``module`` and under
 ``--no-hooks``, a user's own would replace them, and ``onstart`` comes after the jobs are chosen.
-Nor can the Snakefile's text, which ``--summary`` and ``--dag`` also run. So two methods of
+Nor can the Snakefile's text, which ``--summary`` and ``--dag`` also run. So three methods of
 Snakemake's ``Workflow`` are wrapped, and ``pyproject.toml`` admits only versions that were tested.
 """
 
@@ -25,7 +25,7 @@ from snakemake_interface_logger_plugins.common import LogEvent
 from sem_core.errors import InputError
 from sem_core.study.load.models import require_paths
 from sem_core.study.results import changes, layout, previous
-from sem_core.study.results.ledger import SEARCH
+from sem_core.study.results.ledger import SEARCH, Ledger
 from sem_core.study.results.ownership import open_ledger, refuse_foreign_files
 from sem_core.study.runner import cache, lock, tidy, workers
 from sem_core.study.runner.job import refusal
@@ -36,15 +36,15 @@ _STOPPING = (signal.SIGINT, signal.SIGTERM)
 
 
 class Execution:
-    """Stands between a ``Workflow`` and its callers, for as long as it runs or deletes files."""
+    """Stands between a ``Workflow`` and its callers, when it runs, reports or deletes."""
 
     def __init__(self, workflow: Any, plan: Plan, prefix: str, command: list[str], brief: bool):
         """``prefix`` leads from Snakemake's folder to the results; ``command`` starts a job."""
         self.workflow, self.plan, self.prefix = workflow, plan, prefix
         self.command, self.brief = command, brief
-        self.is_running = False
         self.stages_run: set[str] = set()
-        self._has_jobs = False
+        self._has_jobs = self.is_reporting = False
+        workflow.create_report = partial(self._create_report, workflow.create_report)
         workflow.execute = partial(self._execute, workflow.execute)
         workflow.delete_output = partial(self._delete_output, workflow.delete_output)
 
@@ -55,8 +55,6 @@ class Execution:
         )
         with one_message(), ExitStack() as stack:
             self._refuse_options(executor)
-            self.is_running = True
-            stack.callback(setattr, self, "is_running", False)
             if executor.dryrun_exec:
                 return run()
             stack.enter_context(self._owning_the_folder())
@@ -83,6 +81,10 @@ class Execution:
                 progress.say("Nothing to be done: the results are up to date.")
             self._conclude()
             return outcome
+
+    def _create_report(self, create: Callable[..., None], **settings: Any) -> None:
+        self.is_reporting = True
+        create(**settings)
 
     def _delete_output(self, delete: Callable[..., None], **options: bool) -> None:
         """``--delete-all-output`` takes all our results, also those that are no rule's outputs."""
@@ -133,17 +135,21 @@ class Execution:
 
         We hold the folder, so their run is dead; and our files are whole or absent.
         """
-        folders = "|".join([*layout.REPLACED_FOLDERS, layout.SEARCH])
-        files = "|".join(map(re.escape, layout.TOP_FILES))
-        ours = re.compile(f"{re.escape(self.prefix)}(({folders})/.+|{files})").fullmatch
-        notes = Path(".snakemake")
-        for path in notes.glob("locks/*.lock"):
-            if any(map(ours, path.read_text().splitlines())):
+        notes, ledger = Path(".snakemake"), Ledger(self.plan.root)
+        work = tuple(f"{self.prefix}{layout.WORK}/{stage}/" for stage in self.plan.jobs)
+        locks, incomplete = [*notes.glob("locks/*.lock")], [*notes.glob("incomplete/**/*")]
+        entries = map(ledger.read, ledger.names() if locks or incomplete else ())
+        written = (name for entry in entries if entry for name in entry.files)
+        results = {self.prefix + name for name in (*layout.TOP_FILES, *written)}
+        for path in locks:
+            names = path.read_text().splitlines()
+            writes_ours = path.name.endswith(".output.lock") and results.intersection(names)
+            if writes_ours or any(name.startswith(work) for name in names):
                 path.unlink()
-        for path in [*notes.glob("incomplete/**/*")]:
-            encoded = "".join(path.parts[2:]).replace("@", "")
+        for path in filter(Path.is_file, incomplete):
             with suppress(ValueError):
-                if path.is_file() and ours(urlsafe_b64decode(encoded).decode()):
+                name = urlsafe_b64decode("".join(path.parts[2:]).replace("@", "")).decode()
+                if name in results or name.startswith(work):
                     path.unlink()
 
     def _rules(self) -> list[str]:
@@ -168,7 +174,7 @@ class Execution:
             os.environ[cache.FORCED] = "1"
             stack.callback(os.environ.pop, cache.FORCED, None)
         if jobs and is_local:
-            stack.enter_context(workers.serving(self.command))
+            stack.enter_context(workers.delegating(self.command))
         stop = partial(_stop, progress, set(psutil.Process().children()) if is_local else None)
         with suppress(ValueError):  # only the main thread has signals
             for number in _STOPPING:  # after Snakemake's own, which lets the jobs run to their end

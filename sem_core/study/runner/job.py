@@ -100,7 +100,7 @@ def _run_planned(module: str, output: Path, threads: str) -> None:
     with lock.join(root):
         try:
             code, job, study = store.load(root / layout.PLAN, str(output.relative_to(root)))
-        except (FileNotFoundError, KeyError):
+        except FileNotFoundError:
             raise InputError(
                 "the study changed while it was running", fix="Run it again."
             ) from None
@@ -147,7 +147,7 @@ def _peak_memory() -> str:
 if __name__ == "__main__":
     tune_process()
     if sys.argv[1] == workers.SERVE:
-        status = workers.serve(int(sys.argv[2]), main)
+        status = workers.serve(main, *map(int, sys.argv[2:]))
     elif (status := workers.delegate(sys.argv[1:])) == workers.NO_SERVER:
         status = main(*sys.argv[1:])
     os._exit(status)  # all is written; Python's own teardown would add 0.1 s a job

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from sem_core.errors import InputError
-from sem_core.study.runner.job import tune_process
+from sem_core.study.runner import job, workers
 from sem_core.workflow import ROOT, SNAKEFILE
 
 STUDY, RECORDED = "study", "recorded_settings"
@@ -21,7 +21,7 @@ STUDY, RECORDED = "study", "recorded_settings"
 
 def run_workflow(file: Path, cores: str, options: Sequence[str] = (), target: str = "") -> int:
     """Run the Snakefile on a study, and return Snakemake's exit status."""
-    tune_process()
+    job.tune_process()
     from sem_core.study.settings.validation import load_settings
     from sem_core.tables.files import locate
 
@@ -74,11 +74,15 @@ def _snakemake(
     if not {"--config", "-C"}.intersection(options):  # which may name another output folder
         words += ["--directory", str(output)]  # or Snakemake's log goes to the current one
 
-    from snakemake.cli import main
+    import snakemake.cli
 
+    # The server is forked next, and so shares these imports and those of Snakemake's plugins.
+    import sem_core.study.runner.plan  # noqa: F401
+
+    snakemake.cli.get_argument_parser()
     try:
-        with chdir("."):
-            main([*words, "--cores", cores, *options])
+        with chdir("."), workers.forked_server(job.main):
+            snakemake.cli.main([*words, "--cores", cores, *options])
     except SystemExit as ending:
         return int(ending.code or 0)
     finally:

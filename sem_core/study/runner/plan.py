@@ -22,6 +22,9 @@ from sem_core.study.runner import resources, store, tidy
 from sem_core.study.runner.graph import Job, JobGraph
 
 _IMAGES_A_JOB, _SUBJECTS_A_JOB, _MOST_JOBS = 12, 250, 512
+_FEW_JOBS, _LARGER = 16, 4
+"""Beyond a few jobs a stage, batches of series grow, since Snakemake weighs every waiting job each
+time that it starts one."""
 
 
 @dataclass(frozen=True)
@@ -112,7 +115,7 @@ class _Analysis:
         shared = _stamps(self.study.source.shared_files) if extracts else {}
         lineage = self._lineage(stage, [self.jobs[name][0].lineage for name in follows], shared)
         images = extracts and self.study.source.has_images
-        for batch, members in self._batches(_IMAGES_A_JOB if images else _SUBJECTS_A_JOB).items():
+        for batch, members in self._batches(images).items():
             earlier = (holder[subject] for holder in holders for subject in members)
             paths = (path for subject in members if extracts for path in self.scans.paths[subject])
             stamps = shared | {path: self.scans.stamps[path] for path in paths}
@@ -175,11 +178,13 @@ class _Analysis:
     def _subjects(self) -> list[str]:
         return sorted(self.study.subjects)
 
-    def _batches(self, size: int) -> dict[str, list[str]]:
+    def _batches(self, images: bool) -> dict[str, list[str]]:
         """Batches by a hash of the id, so that a new subject disturbs only the one it joins."""
-        count = 2
+        count, size = 2, _IMAGES_A_JOB if images else _SUBJECTS_A_JOB
         while count * size < len(self._subjects) and count < _MOST_JOBS:
             count *= 2
+            if count == _FEW_JOBS and not images:
+                size *= _LARGER
         batches: dict[str, list[str]] = {}
         for subject in self._subjects:
             batches.setdefault(f"{self.scans.draws[subject] % count + 1}of{count}", []).append(

@@ -121,10 +121,10 @@ class Pipeline:
         return [*map(self.path, (*(job.output for job in self.graph.results), *layout.TOP_FILES))]
 
     def figures(self, caption: str) -> Callable[[Any], list[str]]:
-        """Those that are drawn, marked for ``snakemake --report``. A run needs no list of them."""
+        """Those that are drawn, marked for ``snakemake --report``. Otherwise none."""
 
         def drawn(wildcards: Any) -> list[str]:
-            if not self.execution or self.execution.is_running:
+            if not (self.execution and self.execution.is_reporting):
                 return []
             self._entries.clear()  # a run may have come between
             names = (n for n in self._written(self.graph.whole("report")) if n.endswith(".svg"))

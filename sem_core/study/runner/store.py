@@ -10,10 +10,11 @@ import io
 import pickle
 from collections.abc import Iterable, Iterator
 from dataclasses import is_dataclass
+from errno import EINVAL
 from importlib import import_module
 from pathlib import Path
 from typing import Any
-from zipfile import BadZipFile, ZipFile
+from zipfile import ZipFile
 
 from pydantic import BaseModel
 
@@ -52,7 +53,12 @@ def load(path: Path, part: str = WHOLE) -> Any:
     with path.open("rb") as stream:
         try:
             content = ZipFile(stream).read(part)
-        except (BadZipFile, EOFError, NotImplementedError, RuntimeError, ValueError):
+        except Exception as error:  # damage to a ZIP file's headers shows in many ways
+            if isinstance(error, MemoryError) or getattr(error, "errno", None) not in (
+                None,
+                EINVAL,
+            ):
+                raise
             path.unlink()
             cause = "this working file was damaged, and is now removed"
             raise InputError(cause, str(path), "Run the study again.") from None

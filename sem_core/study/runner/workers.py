@@ -1,20 +1,23 @@
-"""Jobs without their imports: on one machine, a run keeps a process that forks a worker a job.
+"""Jobs without their imports: on one machine, a run keeps a server that forks a worker a job.
 
 Importing NumPy, SciPy, pandas and matplotlib takes longer than most jobs do. So the command of a
-rule only passes its arguments to that process, through a socket in a private folder, and ends as
-the worker does. Without such a process, as on a cluster's node, it does the job itself.
+rule only passes its arguments to the server, through a socket in a private folder, and ends as
+the worker does. Without a server, as on a cluster's node, it does the job itself.
 """
 
 import fcntl
 import gc
+import marshal
 import os
 import select
 import signal
 import socket
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from functools import partial
 from importlib import import_module
+from pathlib import Path
 from typing import NoReturn
 
 SERVE = "--serve"
@@ -22,25 +25,66 @@ NO_SERVER, INTERRUPTED, _KILLED = -1, 130, 137
 """What ``delegate`` returns if no process listens; and exit statuses, as a shell gives them."""
 _ADDRESS = "FMRI_SEM_WORKERS"
 _SHARED_MODULES = ("sem_core.study.runner.lock", "sem_core.study.runner.tidy")
+_addresses: list[str] = []
+"""That of this process's server, while it has one."""
 
 
 @contextmanager
-def serving(command: Sequence[str]) -> Iterator[None]:
-    """Serve this process's jobs by ``command``, and wait for the last of them at the end."""
-    from subprocess import PIPE, Popen
+def _server(start: Callable[[int, int], Callable[[], object]]) -> Iterator[None]:
+    """Keep a server, unless there is one, and wait for its last worker at the end.
+
+    ``start`` gets the descriptors for ``serve``, and returns a function that waits for the process.
+    """
     from tempfile import TemporaryDirectory
 
     with ExitStack() as stack:
         # Elsewhere the system's libraries may not survive a fork.
-        if sys.platform == "linux" and _ADDRESS not in os.environ:
+        if sys.platform == "linux" and not _addresses:
             with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
                 address = f"{stack.enter_context(TemporaryDirectory(prefix='fmri-sem-'))}/workers"
                 listener.bind(address)  # fails if the path is too long for a socket
                 listener.listen(socket.SOMAXCONN)
-                words = [*command, SERVE, str(listener.fileno())]
-                stack.enter_context(Popen(words, stdin=PIPE, pass_fds=[listener.fileno()]))
-                os.environ[_ADDRESS] = address
-                stack.callback(os.environ.pop, _ADDRESS)
+                ours, lifeline = socket.socketpair()
+                os.register_at_fork(after_in_child=ours.close)
+                with lifeline:
+                    stack.callback(start(listener.fileno(), lifeline.fileno()))
+                stack.enter_context(ours)
+                _addresses.append(address)
+                stack.callback(_addresses.clear)
+        yield
+
+
+@contextmanager
+def delegating(command: Sequence[str]) -> Iterator[None]:
+    """Have the jobs that start meanwhile use the server. Without one, ``command`` starts it."""
+    from subprocess import Popen
+
+    def spawn(*descriptors: int) -> Callable[[], object]:
+        return Popen([*command, SERVE, *map(str, descriptors)], pass_fds=descriptors).wait
+
+    with _server(spawn):
+        os.environ[_ADDRESS] = "".join(_addresses)
+        try:
+            yield
+        finally:
+            del os.environ[_ADDRESS]
+
+
+@contextmanager
+def forked_server(job: Callable[..., int]) -> Iterator[None]:
+    """Keep a server that has all that this process has imported, if it is safe to fork."""
+
+    def fork(*descriptors: int) -> Callable[[], object]:
+        if process := os.fork():
+            return partial(os.waitpid, process, 0)
+        try:
+            serve(job, *descriptors)
+        finally:
+            os._exit(0)
+
+    # Further threads may hold locks, or be those of a BLAS that was loaded with several.
+    has_one_thread = len([*Path("/proc/self/task").glob("*")]) == 1
+    with _server(fork) if has_one_thread else nullcontext():
         yield
 
 
@@ -52,7 +96,7 @@ def delegate(arguments: Sequence[str]) -> int:
         except (KeyError, OSError):
             return NO_SERVER
         try:
-            request = b"\0".join(map(os.fsencode, [os.getcwd(), *arguments]))
+            request = marshal.dumps((os.getcwd(), dict(os.environ), list(arguments)))
             connection.sendall(len(request).to_bytes(4) + request)
             return (connection.recv(1) or [_KILLED])[0]
         except OSError:
@@ -61,23 +105,25 @@ def delegate(arguments: Sequence[str]) -> int:
             return INTERRUPTED
 
 
-def serve(descriptor: int, job: Callable[..., int]) -> int:
-    """Fork a worker for each request, until the run closes our standard input or dies."""
+def serve(job: Callable[..., int], descriptor: int, lifeline: int) -> int:
+    """Fork a worker for each request, until the run closes its end of the lifeline, or dies."""
     _handle_signals(signal.SIG_IGN)  # the run stops the workers, and then us
     with socket.socket(fileno=descriptor) as listener:
-        while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
+        while lifeline not in select.select([descriptor, lifeline], [], [])[0]:
             with listener.accept()[0] as connection:
                 size = int.from_bytes(connection.recv(4, socket.MSG_WAITALL))
                 if not size:
                     continue
                 request = connection.recv(size, socket.MSG_WAITALL)
-                folder, *arguments = map(os.fsdecode, request.split(b"\0"))
+                folder, variables, arguments = marshal.loads(request)
                 with suppress(Exception):  # the worker meets the same error, and reports it
                     for module in (*_SHARED_MODULES, arguments[0]):
                         import_module(module)
                 gc.freeze()  # or each worker would copy every page in collecting garbage
                 if os.fork() == 0:
                     listener.close()
+                    os.environ.clear()
+                    os.environ.update(variables)
                     _work(connection, folder, job, arguments)
             with suppress(ChildProcessError):
                 while os.waitpid(-1, os.WNOHANG)[0]:

@@ -1,8 +1,8 @@
-"""Fit: every subject of a batch at once, from repeated starts."""
+"""Fit: many subjects at once, from repeated starts."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, islice
 
 from sem_core.errors import InputError
 from sem_core.study.first_level.fitting import FitTask, fit_subjects, sample_size, series_of
@@ -13,11 +13,15 @@ from sem_core.study.runner.cache import cached
 from sem_core.study.runner.graph import Job
 from sem_core.study.stages.series import with_series
 
+_AT_ONCE = 250
+"""The subjects that are fitted together, which bounds the memory and what a kill loses."""
+
 
 def run(study: Study, job: Job) -> store.Parts:
     def compute(missing: list[Case]) -> Iterator[Case]:
         for name, cases in groupby(missing, key=lambda case: case.model):
-            yield from _fitted(study, job, name, list(cases))
+            while some := list(islice(cases, _AT_ONCE)):
+                yield from _fitted(study, job, name, some)
 
     (batch,) = job.reads("covariance")
     return {store.WHOLE: cached(job, store.load(batch), compute)}

@@ -23,8 +23,9 @@ def run(study: Study, job: Job) -> None:
         Path(layout.DESCRIPTION),
         {
             "Name": study.settings.title or study.file.stem,
+            "BIDSVersion": "1.10.0",
             "Description": "Results of fmri-sem. File names, tables and their JSON files follow "
-            "the conventions of BIDS, but this folder is not a valid BIDS dataset.",
+            "the conventions of that version, but this folder is not a valid BIDS dataset.",
             "DatasetType": "derivative",
             "GeneratedBy": [{"Name": "fmri-sem", "Version": sem_core.__version__}],
         },

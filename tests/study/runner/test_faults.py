@@ -10,7 +10,7 @@ import sys
 import time
 from collections import Counter
 from contextlib import contextmanager, suppress
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 from socket import gethostname
 from types import SimpleNamespace
@@ -22,7 +22,7 @@ from sem_core import InputError
 from sem_core.study.load.study import load_study
 from sem_core.study.pipeline import module_of
 from sem_core.study.results import tsv
-from sem_core.study.runner import cache, lock, plan
+from sem_core.study.runner import cache, lock, plan, store
 from sem_core.study.runner.job import failure_in, run_job
 from sem_core.study.runner.rules import Pipeline
 from sem_core.study.runner.tidy import prune
@@ -122,6 +122,18 @@ def test_damaged_earlier_batches_are_computed_again(study, clean, damage, capsys
     capsys.readouterr()
     assert tables(run_stages(study)) == clean
     assert computed(capsys) == dict.fromkeys(BATCHED, 6)
+
+
+def test_no_damaged_byte_of_a_working_file_goes_unnoticed(tmp_path):
+    store.save(path := tmp_path / "batch", {"key": 0.25})
+    content, refused = path.read_bytes(), 0
+    for place, flip in product(range(len(content)), (1, 8, 255)):
+        path.write_bytes(content[:place] + bytes([content[place] ^ flip]) + content[place + 1 :])
+        try:
+            assert store.load(path) == {"key": 0.25}
+        except InputError:
+            refused += 1
+    assert refused > len(content)
 
 
 def test_a_killed_job_loses_little(study, clean, monkeypatch, capsys):

@@ -14,6 +14,7 @@ from sem_core import InputError
 from sem_core.study import verify
 from sem_core.study.load.study import load_study
 from sem_core.study.results.changes import since_previous
+from sem_core.study.results.ledger import Ledger
 from sem_core.study.runner import plan, tidy
 from sem_core.study.stages import report
 from sem_core.tables.files import write_text
@@ -77,6 +78,20 @@ def test_a_file_in_the_way_stops_the_run_and_stays(study, name):
     with pytest.raises(InputError, match=f"{name}: this was not written by fmri-sem"):
         run(study)
     assert mine.read_text() == "mine"
+
+
+def test_two_jobs_may_make_one_folder_at_once(tmp_path, monkeypatch):
+    ledger, rename = Ledger(tmp_path), os.rename
+
+    def lose_the_race(source, target):
+        write_text(tmp_path / "variants/v/theirs.tsv", "")
+        rename(source, target)
+
+    monkeypatch.setattr(os, "rename", lose_the_race)
+    with ledger.staging("tables.all") as staging:
+        write_text(staging / "variants/v/ours.tsv", "")
+        ledger.publish("tables.all", "", staging)
+    assert sorted(os.listdir(tmp_path / "variants/v")) == ["ours.tsv", "theirs.tsv"]
 
 
 def test_the_last_answer_is_kept_and_compared(study):
