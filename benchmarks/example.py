@@ -52,7 +52,7 @@ def main(folder: Path, data: Path, most: int | None) -> bool:
     print(f"calibrated: {calibrated}\nfixed cut-offs: {fixed}\nlavaan's loop: {theirs:.1f} s")
     cost = calibrated.seconds / fixed.seconds
     print(f"calibration: {cost:.2f}x the time (at most 3x: {'met' if cost <= 3 else 'MISSED'})")
-    return timing.verdict("faster than lavaan", theirs / calibrated.seconds, 4) and cost <= 3
+    return timing.verdict("faster than lavaan", theirs / calibrated.seconds, 9) and cost <= 3
 
 
 if __name__ == "__main__":

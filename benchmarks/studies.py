@@ -1,8 +1,10 @@
 """Simulated studies, and whole runs of ``fmri-sem`` on them, for the benchmarks of the workflow."""
 
+import compileall
 import json
 import os
 import re
+import subprocess
 import sys
 from collections import defaultdict
 from dataclasses import dataclass
@@ -15,10 +17,14 @@ import yaml
 from scipy.signal import lfilter
 
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
-VOLUMES = 200
+VOLUMES, RELEASED = 200, "656eef2"
 MEASURE = """
-import json, resource, subprocess, sys
+import contextlib, ctypes, json, os, resource, subprocess, sys
+ctypes.CDLL(None).prctl(36, 1)  # adopt orphans, so that no process escapes the count
 subprocess.run(json.load(sys.stdin), check=True, stdout=subprocess.DEVNULL)
+with contextlib.suppress(ChildProcessError):
+    while True:
+        os.wait()
 used = resource.getrusage(resource.RUSAGE_CHILDREN)
 print(json.dumps([used.ru_utime + used.ru_stime, used.ru_maxrss / 1024]))
 """
@@ -43,12 +49,22 @@ class Run:
         return f"{total}\n    {'; '.join(stages) or 'no job'}"
 
 
-def run(study: Path) -> Run:
+def released(folder: Path) -> Path:
+    """Version 0.1 from this repository's history."""
+    folder.mkdir(parents=True, exist_ok=True)
+    archive = subprocess.check_output(["git", "archive", RELEASED], cwd=timing.HERE.parent)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder
+
+
+def run(study: Path, checkout: Path = timing.HERE.parent) -> Run:
     """Run a study as a user would. The figures of each job are from its log."""
+    compileall.compile_dir(checkout / "sem_core", quiet=1)
     logs = study.parent / yaml.safe_load(study.read_text()).get("output", "results") / "logs"
     for log in logs.rglob("*.log"):
         log.unlink()
-    command = [sys.executable, "-P", "-c", "from sem_core.cli.main import main; main()"]
+    command = ["env", f"PYTHONPATH={checkout}", sys.executable, "-P", "-c"]
+    command += ["from sem_core.cli.main import main; main()"]
     command += ["run", str(study), "--cores", "1", "--quiet", "all"]
     seconds, megabytes = timing.peer(sys.executable, "-c", MEASURE, given=command)
     stages, refitted = defaultdict(list), 0
@@ -84,6 +100,7 @@ def simulate(folder: Path, subjects: int, regions: int, volumes: int = VOLUMES) 
         "participants": {"file": "participants.tsv"},
         "data": {"timeseries": "series/{subject}.tsv"},
         "models": {"chain": "model.txt"},
+        "gates": {"tolerance": 0.08},
         "group": {"compare": ["a", "b"]},
     }
     (folder / "study.yaml").write_text(json.dumps(settings))
