@@ -19,7 +19,7 @@ from sem_core.study.records import Recording
 from sem_core.study.results import catalogue, layout
 from sem_core.study.results.tsv import read_result
 from sem_core.study.runner import store
-from sem_core.study.runner.graph import Job
+from sem_core.study.runner.job_graph import Job
 from sem_core.study.sources.quality import region_places, region_records
 from sem_core.tables.files import read_text
 

@@ -56,9 +56,11 @@ def _changes(then: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
     before, after = then["inputs"], now["inputs"]
     if files := [n for n in {**before, **after} if before.get(n) != after.get(n) and n not in told]:
         yield f"{count(len(files), 'input')} ({listing(files, 3)})"
-    for name, version in now["software"].items():
-        if name != "code" and (old := then["software"].get(name, version)) != version:
-            yield f"{name}, from {old} to {version}"
+    old, new = then["software"], now["software"]
+    upgraded = [name for name in new if name != "code" and old.get(name, new[name]) != new[name]]
+    yield from (f"{name}, from {old[name]} to {new[name]}" for name in upgraded)
+    if old["code"] != new["code"] and not upgraded:
+        yield "the code of fmri-sem"
 
 
 def _settings(then: Any, now: Any, keys: tuple[str, ...]) -> Iterator[str]:

@@ -46,7 +46,7 @@ with whatever else they hold."""
 TOP_FILES = tuple(name for names in PRODUCTS.values() for name in names)
 TOP_ENTRIES = tuple(f"{stage}.all" for stage in PRODUCTS)
 """The entries of the ledger that list them."""
-REPLACED_FOLDERS = (TIMESERIES, COVARIANCE, FIGURES, VARIANTS, PREVIOUS, WORK, LOGS)
+REPLACED_FOLDERS = (TIMESERIES, COVARIANCE, FIGURES, VARIANTS, WORK, LOGS)
 """Those whose files come and go with each run, so that no input may lie there."""
 
 _EXPORTED = (

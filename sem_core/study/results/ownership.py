@@ -31,7 +31,9 @@ def check_output_folder(output: Path, inputs: Iterable[Path] = ()) -> None:
         real = folders.get(folder) or folders.setdefault(folder, os.path.realpath(folder))
         if f"{real}/{name}/".startswith(reserved):
             raise InputError("this input lies where the results would replace it", str(path), fix)
-    for path in (output / name for name in (*layout.REPLACED_FOLDERS, layout.EDITED)):
+    for path in (
+        output / name for name in (*layout.REPLACED_FOLDERS, layout.PREVIOUS, layout.EDITED)
+    ):
         if os.path.lexists(path) and not path.is_dir():
             raise foreign(path)
     refuse_foreign_files(output)
@@ -91,16 +93,19 @@ def _inferred(output: Path) -> dict[str, Entry]:
 
 
 def _vouched_for(folder: Path) -> dict[str, Written]:
-    """What a provenance of ours lists, with itself; nothing if the file is another program's."""
+    """What the provenance lists, with itself; nothing if it is another program's or folder's."""
     path = folder / layout.PROVENANCE
     try:
         content = json.loads(path.read_bytes())
         if not (content["format_version"] and content["software"]["fmri-sem"]):
             return {}
-        listed = {**content["results"], layout.PROVENANCE: checksum(path)}
-    except (OSError, ValueError, KeyError, TypeError):
+        listed = {name: sha for name, sha in content["results"].items() if _is_result(name)}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return {}
-    return {name: Written(sha256) for name, sha256 in listed.items() if _is_result(name)}
+    if not any(sha256 and checksum(folder / name) == sha256 for name, sha256 in listed.items()):
+        return {}
+    listed[layout.PROVENANCE] = checksum(path)
+    return {name: Written(sha256) for name, sha256 in listed.items()}
 
 
 def _named_like_results(output: Path) -> list[str]:

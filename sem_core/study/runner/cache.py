@@ -14,7 +14,7 @@ from typing import TypeVar
 
 from sem_core.errors import InputError
 from sem_core.study.runner import store
-from sem_core.study.runner.graph import Job
+from sem_core.study.runner.job_graph import Job
 
 FORCED = "FMRI_SEM_FORCED"
 """The variable by which a run with ``--forcerun`` or the like tells its jobs to reuse nothing."""

@@ -6,11 +6,11 @@ Nor can the Snakefile's text, which ``--summary`` and ``--dag`` also run. So thr
 Snakemake's ``Workflow`` are wrapped, and ``pyproject.toml`` admits only versions that were tested.
 """
 
+import logging
 import os
 import re
 import signal
 import sys
-from base64 import urlsafe_b64decode
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
@@ -25,7 +25,7 @@ from snakemake_interface_logger_plugins.common import LogEvent
 from sem_core.errors import InputError
 from sem_core.study.load.models import require_paths
 from sem_core.study.results import changes, layout, previous
-from sem_core.study.results.ledger import SEARCH, Ledger
+from sem_core.study.results.ledger import SEARCH
 from sem_core.study.results.ownership import open_ledger, refuse_foreign_files
 from sem_core.study.runner import cache, lock, tidy, workers
 from sem_core.study.runner.job import refusal
@@ -43,28 +43,22 @@ class Execution:
         self.workflow, self.plan, self.prefix = workflow, plan, prefix
         self.command, self.brief = command, brief
         self.stages_run: set[str] = set()
-        self._has_jobs = self.is_reporting = False
+        self._has_jobs = self.is_reporting = self.is_deleting = False
         workflow.create_report = partial(self._create_report, workflow.create_report)
         workflow.execute = partial(self._execute, workflow.execute)
         workflow.delete_output = partial(self._delete_output, workflow.delete_output)
 
     def _execute(self, execute: Callable[..., Any], executor_plugin: Any, **settings: Any) -> Any:
-        executor, run = (
-            executor_plugin.common_settings,
-            partial(execute, executor_plugin, **settings),
-        )
+        executor = executor_plugin.common_settings
+        run = partial(execute, executor_plugin, **settings)
         with one_message(), ExitStack() as stack:
             self._refuse_options(executor)
             if executor.dryrun_exec:
                 return run()
             stack.enter_context(self._owning_the_folder())
             tidy.withdraw_outdated(self.plan)
-            progress = Progress(
-                self.workflow.output_settings,
-                self._rules(),
-                self.plan.root / layout.LOGS,
-                self.brief,
-            )
+            logs = self.plan.root / layout.LOGS
+            progress = Progress(self.workflow.output_settings, self._rules(), logs, self.brief)
             progress.listeners = {
                 LogEvent.RUN_INFO: partial(self._before_jobs, stack, progress, executor.local_exec),
                 LogEvent.JOB_STARTED: partial(refuse_foreign_files, self.plan.root),
@@ -83,11 +77,14 @@ class Execution:
             return outcome
 
     def _create_report(self, create: Callable[..., None], **settings: Any) -> None:
-        self.is_reporting = True
+        """Snakemake would warn of each figure, having no notes on a job that made it."""
+        self.is_reporting, figures = True, f"{self.prefix}{layout.FIGURES}/"
+        logger.addFilter(lambda r: r.levelno != logging.WARNING or figures not in r.getMessage())
         create(**settings)
 
     def _delete_output(self, delete: Callable[..., None], **options: bool) -> None:
         """``--delete-all-output`` takes all our results, also those that are no rule's outputs."""
+        self.is_deleting = True
         if any(options.values()):  # a dry run, or temporary files alone
             return delete(**options)
         with one_message(), self._owning_the_folder():
@@ -116,8 +113,9 @@ class Execution:
             return
         if study.settings.fit.estimator != "ml":
             raise InputError("a search needs fit.estimator: ml", str(study.file))
+        replaced = {study.output / above / layout.SEARCH for above in ("", layout.PREVIOUS)}
         for location in study.settings.models.values():
-            if study.source.path(location).resolve().is_relative_to(study.output / layout.SEARCH):
+            if replaced.intersection(study.source.path(location).resolve().parents):
                 cause = "the study uses this model, which a new search would replace"
                 raise InputError(cause, location, "Copy it out of the results folder first.")
 
@@ -127,30 +125,8 @@ class Execution:
             refuse_foreign_files(self.plan.root)
             if is_alone:
                 tidy.after_a_kill(self.plan)
-                self._forget_dead_run()
+                tidy.forget_dead_run(self.plan, self.prefix)
             yield
-
-    def _forget_dead_run(self) -> None:
-        """Drop Snakemake's locks and notes on our files, which would ask for ``--unlock``.
-
-        We hold the folder, so their run is dead; and our files are whole or absent.
-        """
-        notes, ledger = Path(".snakemake"), Ledger(self.plan.root)
-        work = tuple(f"{self.prefix}{layout.WORK}/{stage}/" for stage in self.plan.jobs)
-        locks, incomplete = [*notes.glob("locks/*.lock")], [*notes.glob("incomplete/**/*")]
-        entries = map(ledger.read, ledger.names() if locks or incomplete else ())
-        written = (name for entry in entries if entry for name in entry.files)
-        results = {self.prefix + name for name in (*layout.TOP_FILES, *written)}
-        for path in locks:
-            names = path.read_text().splitlines()
-            writes_ours = path.name.endswith(".output.lock") and results.intersection(names)
-            if writes_ours or any(name.startswith(work) for name in names):
-                path.unlink()
-        for path in filter(Path.is_file, incomplete):
-            with suppress(ValueError):
-                name = urlsafe_b64decode("".join(path.parts[2:]).replace("@", "")).decode()
-                if name in results or name.startswith(work):
-                    path.unlink()
 
     def _rules(self) -> list[str]:
         """Those that run something: ours in the order of the pipeline, then the user's."""
@@ -166,9 +142,8 @@ class Execution:
         outputs = {str(name) for job in self.workflow.dag.needrun_jobs() for name in job.output}
         jobs = [job for job in self.plan if self.prefix + job.output in outputs]
         self.stages_run = {job.stage for job in jobs}
-        if jobs:
-            tidy.before_repeating(self.plan, [job for job in jobs if job.is_done])
-            self.plan.hand_over(jobs)
+        tidy.before_repeating(self.plan, [job for job in jobs if job.is_done])
+        self.plan.hand_over(jobs)
         asked = self.workflow.dag_settings
         if asked.forceall or asked.forcerun or asked.forcetargets:
             os.environ[cache.FORCED] = "1"
@@ -183,22 +158,15 @@ class Execution:
     def _conclude(self) -> None:
         """Say what the study found, or what the search proposes, if it has got that far."""
         root, lines = self.plan.root, []
-        finished = all(job.is_done for job in self.plan.results)
-        if finished and self.stages_run:
+        if self.stages_run and all(job.is_done for job in self.plan.results):
             tidy.prune(self.plan)
         if self._is_search:
             if self.plan.whole("search").is_done:
-                lines += [
-                    _summary(root / layout.SEARCH),
-                    f"Model: {root / layout.SEARCH}/model.txt",
-                ]
+                folder = root / layout.SEARCH
+                lines += [_summary(folder), f"Model: {folder / 'model.txt'}"]
         elif self.plan.whole("report").is_done:
             lines.append(_summary(root))
-            if (
-                finished
-                and "provenance" in self.stages_run
-                and (said := changes.since_previous(root))
-            ):
+            if "provenance" in self.stages_run and (said := changes.since_previous(root)):
                 lines += [*said, ""]
             lines.append(f"Report: {root / layout.REPORT}\n")
         if lines:

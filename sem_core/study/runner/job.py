@@ -17,7 +17,7 @@ from sem_core.study.runner import workers
 
 if TYPE_CHECKING:
     from sem_core.study.load.study import Study
-    from sem_core.study.runner.graph import Job
+    from sem_core.study.runner.job_graph import Job
     from sem_core.study.runner.plan import Plan
 
 BAD_INPUT, _FAILED = "Error: ", "failed\n"
@@ -94,16 +94,14 @@ def _run_planned(module: str, output: Path, threads: str) -> None:
     from sem_core.study.fingerprints import code_key
     from sem_core.study.pipeline import module_of
     from sem_core.study.results import layout
-    from sem_core.study.runner import graph, lock, store
+    from sem_core.study.runner import job_graph, lock, store
 
-    root, os.environ[graph.THREADS] = output.parents[2], threads
+    root, os.environ[job_graph.THREADS] = output.parents[2], threads
     with lock.join(root):
         try:
             code, job, study = store.load(root / layout.PLAN, str(output.relative_to(root)))
         except FileNotFoundError:
-            raise InputError(
-                "the study changed while it was running", fix="Run it again."
-            ) from None
+            raise InputError("the plan of this run is gone", fix="Run it again.") from None
         if code != code_key():
             cause = "fmri-sem or its libraries changed while the study was running"
             raise InputError(cause, fix="Run it again.")

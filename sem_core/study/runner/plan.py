@@ -19,7 +19,7 @@ from sem_core.study.load.study import Study, with_variants
 from sem_core.study.pipeline import PER_CASE, STAGES, module_of
 from sem_core.study.results import layout
 from sem_core.study.runner import resources, store, tidy
-from sem_core.study.runner.graph import Job, JobGraph
+from sem_core.study.runner.job_graph import Job, JobGraph
 
 _IMAGES_A_JOB, _SUBJECTS_A_JOB, _MOST_JOBS = 12, 250, 512
 _FEW_JOBS, _LARGER = 16, 4

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from rich.progress import Progress as Bars
 
 _SECONDS_A_LINE, _LOG_LINES = 30, 20
-_OUR_COMMAND, _SILENT_RULE = "sem_core.study.runner.job", "result_file"
+_OUR_COMMAND = "sem_core.study.runner.job"
+_FINDING_RULES = ("result_file", "result_folder")
+"""Their outputs are written by earlier jobs, which Snakemake would warn of."""
 
 
 class Progress(LogHandlerBase):
@@ -102,11 +104,11 @@ class Progress(LogHandlerBase):
     def _is_implied(self, record: logging.LogRecord, event: LogEvent | None) -> bool:
         """Our jobs' logs say more than their exit status; and a run ends because a job failed."""
         ending = bool(self.failures) and event is None and record.levelno >= logging.ERROR
-        return ending or any(name in record.getMessage() for name in (_OUR_COMMAND, _SILENT_RULE))
+        names = _FINDING_RULES if record.levelno == logging.WARNING else (_OUR_COMMAND,)
+        return ending or any(name in record.getMessage() for name in names)
 
     def _begin(self, jobs_by_rule: Mapping[str, int]) -> None:
-        shown = (rule for rule in self.rules if not rule.endswith(_SILENT_RULE))
-        self.untold = [rule for rule in shown if jobs_by_rule.get(rule)]
+        self.untold = [rule for rule in self.rules if jobs_by_rule.get(rule)]
         self.total.update({rule: jobs_by_rule[rule] for rule in self.untold})
         self.say(f"Jobs to run: {self.total.total()}. Their logs go to {self.logs}")
         if sys.stderr.isatty():

@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 
 from sem_core.study.load.study import Study
 from sem_core.study.pipeline import STAGES
-from sem_core.study.runner.graph import Need
+from sem_core.study.runner.job_graph import Need
 
 _BASE_MB, _MB_A_SCAN = 700, 0.02
 """A job's own imports, and the two Snakemake processes that start it; what it holds of a scan."""

@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+import time
 from collections.abc import Callable, Mapping, Sequence
 from fnmatch import fnmatch
 from math import ceil
@@ -21,7 +22,7 @@ from sem_core.study.results import layout
 from sem_core.study.results.ledger import Ledger
 from sem_core.study.runner import store
 from sem_core.study.runner.execution import Execution, one_message
-from sem_core.study.runner.graph import Job, JobGraph
+from sem_core.study.runner.job_graph import Job, JobGraph
 from sem_core.study.runner.launch import RECORDED, STUDY
 from sem_core.study.runner.plan import Plan, make_plan
 from sem_core.study.settings.study import differences
@@ -146,19 +147,34 @@ class Pipeline:
         searched = f"{layout.SEARCH}/(?:{'|'.join(map(re.escape, layout.SEARCH_FILES))})"
         return self.path(f"{{file,(?:{layout.INNER_FILES}|{searched})}}")
 
-    def writer_of(self, wildcards: Any) -> str:
-        """The working file of the job that writes this result.
+    @property
+    def folders(self) -> str:
+        """The same for the folders themselves."""
+        exported = f"(?:{layout.VARIANTS}/[^/]+/)?(?:{'|'.join(layout.FOLDERS['export'])})"
+        return self.path(f"{{file,(?:{exported}|{layout.FIGURES}|{layout.SEARCH})}}")
 
-        For a file that is there but is not ours, a name that no rule makes. Snakemake then takes
-        the file as it is.
+    def writer_of(self, wildcards: Any) -> str:
+        """The working file of the job that writes this file or folder.
+
+        For what Snakemake must not take for an output, a name that no rule makes. It then uses the
+        file or folder as it is.
         """
-        file, root = wildcards.file, self.graph.root
         for job in (job for job in self.graph if job.writes_results):
             tops = (*layout.PRODUCTS.get(job.stage, ()), *layout.FOLDERS.get(job.stage, ()))
-            fits = any(Path(file).is_relative_to(job.folder / top) for top in tops)
-            if fits and (not (root / file).exists() or file in self._written(job)):
+            fits = any(Path(wildcards.file).is_relative_to(job.folder / top) for top in tops)
+            if fits and self._is_safe_as_output(wildcards.file, job):
                 return self.path(job.output)
-        return self.path(f"{layout.WORK}/no job writes/{file}")
+        return self.path(f"{layout.WORK}/no job writes/{wildcards.file}")
+
+    def _is_safe_as_output(self, name: str, writer: Job) -> bool:
+        """Snakemake does delete an output if told to, or if its input is from the future."""
+        if not (path := self.graph.root / name).exists():
+            return True
+        if self.execution and self.execution.is_deleting:
+            return False
+        if writer.is_done and (writer.root / writer.output).stat().st_mtime > time.time():
+            return False
+        return path.is_dir() or name in self._written(writer)
 
     def _written(self, job: Job) -> Mapping[str, object]:
         if job.name not in self._entries:

@@ -54,10 +54,7 @@ def load(path: Path, part: str = WHOLE) -> Any:
         try:
             content = ZipFile(stream).read(part)
         except Exception as error:  # damage to a ZIP file's headers shows in many ways
-            if isinstance(error, MemoryError) or getattr(error, "errno", None) not in (
-                None,
-                EINVAL,
-            ):
+            if isinstance(error, MemoryError) or getattr(error, "errno", EINVAL) != EINVAL:
                 raise
             path.unlink()
             cause = "this working file was damaged, and is now removed"

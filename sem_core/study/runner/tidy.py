@@ -4,7 +4,9 @@ import os
 import re
 import shutil
 import sys
+from base64 import urlsafe_b64decode
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from uuid import uuid4
 
@@ -12,7 +14,7 @@ from sem_core.errors import listing
 from sem_core.study.results import layout, previous
 from sem_core.study.results.ledger import Ledger, remove_empty
 from sem_core.study.results.ownership import open_ledger
-from sem_core.study.runner.graph import Job, JobGraph
+from sem_core.study.runner.job_graph import Job, JobGraph
 from sem_core.tables.files import write_text
 
 _SPARE = 3
@@ -82,6 +84,30 @@ def after_a_kill(graph: JobGraph) -> None:
         _remove(_matching(folder, _SCRATCH))
     for staging in ledger.glob("*.staging"):
         shutil.rmtree(staging)
+
+
+def forget_dead_run(graph: JobGraph, prefix: str) -> None:
+    """Drop Snakemake's locks and notes on our files, which would ask for ``--unlock``.
+
+    Call it while holding the folder: then their run is dead, and our files are whole or absent.
+    ``prefix`` leads from the current folder to the results.
+    """
+    notes, ledger = Path(".snakemake"), Ledger(graph.root)
+    work = tuple(f"{prefix}{layout.WORK}/{stage}/" for stage in graph.jobs)
+    locks, incomplete = [*notes.glob("locks/*.lock")], [*notes.glob("incomplete/**/*")]
+    entries = map(ledger.read, ledger.names() if locks or incomplete else ())
+    written = (name for entry in entries if entry for name in entry.files)
+    results = {prefix + name for name in (*layout.TOP_FILES, *written)}
+    for path in locks:
+        names = path.read_text().splitlines()
+        writes_ours = path.name.endswith(".output.lock") and results.intersection(names)
+        if writes_ours or any(name.startswith(work) for name in names):
+            path.unlink()
+    for path in filter(Path.is_file, incomplete):
+        with suppress(ValueError):
+            name = urlsafe_b64decode("".join(path.parts[2:]).replace("@", "")).decode()
+            if name in results or name.startswith(work):
+                path.unlink()
 
 
 def prune(graph: JobGraph) -> None:

@@ -1,7 +1,7 @@
 """Jobs without their imports: on one machine, a run keeps a server that forks a worker a job.
 
 Importing NumPy, SciPy, pandas and matplotlib takes longer than most jobs do. So the command of a
-rule only passes its arguments to the server, through a socket in a private folder, and ends as
+rule only passes its arguments to the server, through a local socket, and ends as
 the worker does. Without a server, as on a cluster's node, it does the job itself.
 """
 
@@ -12,6 +12,7 @@ import os
 import select
 import signal
 import socket
+import struct
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
@@ -35,21 +36,18 @@ def _server(start: Callable[[int, int], Callable[[], object]]) -> Iterator[None]
 
     ``start`` gets the descriptors for ``serve``, and returns a function that waits for the process.
     """
-    from tempfile import TemporaryDirectory
-
     with ExitStack() as stack:
         # Elsewhere the system's libraries may not survive a fork.
         if sys.platform == "linux" and not _addresses:
             with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
-                address = f"{stack.enter_context(TemporaryDirectory(prefix='fmri-sem-'))}/workers"
-                listener.bind(address)  # fails if the path is too long for a socket
+                listener.bind("")  # the system chooses a name, and no file is left by a kill
                 listener.listen(socket.SOMAXCONN)
                 ours, lifeline = socket.socketpair()
                 os.register_at_fork(after_in_child=ours.close)
                 with lifeline:
                     stack.callback(start(listener.fileno(), lifeline.fileno()))
                 stack.enter_context(ours)
-                _addresses.append(address)
+                _addresses.append(listener.getsockname().hex())
                 stack.callback(_addresses.clear)
         yield
 
@@ -92,12 +90,13 @@ def delegate(arguments: Sequence[str]) -> int:
     """Have a worker do the job, and return its exit status."""
     with socket.socket(socket.AF_UNIX) as connection:
         try:
-            connection.connect(os.environ[_ADDRESS])
+            connection.connect(bytes.fromhex(os.environ[_ADDRESS]))
         except (KeyError, OSError):
             return NO_SERVER
+        if not _is_same_user(connection):
+            return NO_SERVER
         try:
-            request = marshal.dumps((os.getcwd(), dict(os.environ), list(arguments)))
-            connection.sendall(len(request).to_bytes(4) + request)
+            connection.sendall(marshal.dumps((os.getcwd(), dict(os.environ), list(arguments))))
             return (connection.recv(1) or [_KILLED])[0]
         except OSError:
             return _KILLED
@@ -107,15 +106,17 @@ def delegate(arguments: Sequence[str]) -> int:
 
 def serve(job: Callable[..., int], descriptor: int, lifeline: int) -> int:
     """Fork a worker for each request, until the run closes its end of the lifeline, or dies."""
-    _handle_signals(signal.SIG_IGN)  # the run stops the workers, and then us
+    _handle_signals(_ignore)  # the run stops the workers, and then us
     with socket.socket(fileno=descriptor) as listener:
         while lifeline not in select.select([descriptor, lifeline], [], [])[0]:
             with listener.accept()[0] as connection:
-                size = int.from_bytes(connection.recv(4, socket.MSG_WAITALL))
-                if not size:
+                if not _is_same_user(connection):
                     continue
-                request = connection.recv(size, socket.MSG_WAITALL)
-                folder, variables, arguments = marshal.loads(request)
+                try:
+                    with connection.makefile("rb") as request:
+                        folder, variables, arguments = marshal.load(request)
+                except (EOFError, OSError):  # the command was stopped meanwhile
+                    continue
                 with suppress(Exception):  # the worker meets the same error, and reports it
                     for module in (*_SHARED_MODULES, arguments[0]):
                         import_module(module)
@@ -138,13 +139,24 @@ def stop_at_signals() -> None:
     """Raise ``KeyboardInterrupt`` at the first signal only, so that a job can save its work."""
 
     def stop(*_: object) -> None:
-        _handle_signals(signal.SIG_IGN)
+        _handle_signals(_ignore)
         raise KeyboardInterrupt
 
     _handle_signals(stop)
 
 
-def _handle_signals(handler: Callable[..., None] | int) -> None:
+def _ignore(*_: object) -> None:
+    """With ``SIG_IGN`` Python would complain of a signal that had already arrived."""
+
+
+def _is_same_user(connection: socket.socket) -> bool:
+    """Any user of this machine can reach the socket."""
+    credentials = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12)
+    _, user, _ = struct.unpack("iII", credentials)
+    return user == os.geteuid()
+
+
+def _handle_signals(handler: Callable[..., None]) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGIO):
         signal.signal(number, handler)
 
@@ -161,7 +173,7 @@ def _work(
         if not select.select([connection], [], [], 0)[0]:
             os.chdir(folder)
             status = job(*arguments)
-            _handle_signals(signal.SIG_IGN)
+            _handle_signals(_ignore)
             connection.sendall(bytes([status]))
     finally:
         os._exit(0)

@@ -10,7 +10,7 @@ from sem_core.study.model_search.diagnosis_rows import diagnose
 from sem_core.study.results import catalogue, layout
 from sem_core.study.results.tsv import write_result
 from sem_core.study.runner import store
-from sem_core.study.runner.graph import Job
+from sem_core.study.runner.job_graph import Job
 from sem_core.tables.write import write_json
 
 

@@ -2,7 +2,7 @@
 
 from sem_core.study.load.study import Study
 from sem_core.study.runner import store
-from sem_core.study.runner.graph import Job
+from sem_core.study.runner.job_graph import Job
 from sem_core.study.sources.exported import write_covariance, write_series
 
 

@@ -8,7 +8,7 @@ from sem_core.study.load.study import Study
 from sem_core.study.records import Case
 from sem_core.study.runner import store
 from sem_core.study.runner.cache import cached
-from sem_core.study.runner.graph import Job
+from sem_core.study.runner.job_graph import Job
 from sem_core.study.stages.series import with_series
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from sem_core.study.load.study import Study
 from sem_core.study.results import catalogue
 from sem_core.study.results.tsv import read_result, result_parts, write_result
-from sem_core.study.runner.graph import Job
+from sem_core.study.runner.job_graph import Job
 from sem_core.study.second_level import gating
 from sem_core.study.second_level.comparability import comparability
 from sem_core.study.second_level.inference import GroupRows, add_slice

@@ -11,7 +11,7 @@ from sem_core.study.results import layout
 from sem_core.study.results.ledger import FINAL, Ledger
 from sem_core.study.results.previous import analysis_entries
 from sem_core.study.runner import store
-from sem_core.study.runner.graph import Job
+from sem_core.study.runner.job_graph import Job
 from sem_core.tables.write import write_json
 
 

@@ -8,7 +8,7 @@ from sem_core.report.text.answers import summary_text
 from sem_core.study.load.study import Study
 from sem_core.study.report_content import report_content
 from sem_core.study.results import layout
-from sem_core.study.runner.graph import Job
+from sem_core.study.runner.job_graph import Job
 from sem_core.tables.files import replacing, write_text
 
 

@@ -5,7 +5,7 @@ import os
 from sem_core.study.load.study import Study
 from sem_core.study.model_search.split_half import write_search
 from sem_core.study.runner import store
-from sem_core.study.runner.graph import THREADS, Job
+from sem_core.study.runner.job_graph import THREADS, Job
 from sem_core.study.stages.series import with_series
 
 

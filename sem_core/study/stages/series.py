@@ -7,7 +7,7 @@ from typing import cast
 from sem_core.arrays import Floats
 from sem_core.study.records import Case, Recording
 from sem_core.study.runner import store
-from sem_core.study.runner.graph import Job
+from sem_core.study.runner.job_graph import Job
 
 _LEFT_BEHIND = cast(Floats, None)
 """No empty array, which a careless reader could take for a series."""

@@ -20,7 +20,7 @@ from sem_core.study.results.catalogue import ResultTable
 from sem_core.study.results.columns import fits, shared
 from sem_core.study.results.tsv import write_result
 from sem_core.study.runner import store
-from sem_core.study.runner.graph import Job
+from sem_core.study.runner.job_graph import Job
 from sem_core.tables.write import Row
 
 

@@ -7,7 +7,7 @@ from sem_core.study.results import catalogue, layout
 from sem_core.study.results.columns.group import VARIANT
 from sem_core.study.results.columns.shared import SLICE
 from sem_core.study.results.tsv import read_result
-from sem_core.study.runner.graph import Job
+from sem_core.study.runner.job_graph import Job
 from sem_core.tables.write import write_described
 
 

@@ -5,6 +5,7 @@ import os
 import random
 import shutil
 import sys
+from hashlib import sha256
 from itertools import count
 from pathlib import Path
 
@@ -22,6 +23,11 @@ from tests.support import ROOT, edit_study, run_stages, write_study
 
 QUICK = {"subjects": 8, "volumes": 80, "gates": {"draws": 99}, "fit": {"starts": 3}}
 RAW = {"compare": ["Patient", "Control"], "scale": "raw"}
+OF_ANOTHER_FOLDER = {
+    "format_version": 1,
+    "software": {"fmri-sem": "0.1.0"},
+    "results": {"summary.txt": "0" * 64},
+}
 
 
 @pytest.fixture(autouse=True)
@@ -60,9 +66,9 @@ def differences(folder):
 
 @pytest.mark.parametrize(
     "content",
-    ["{}", "[]", "mine", '{"format_version": 1, "software": {}, "results": {"summary.txt": ""}}'],
+    ["{}", "[]", "mine", json.dumps(OF_ANOTHER_FOLDER)],
 )
-def test_another_programs_provenance_vouches_for_nothing(study, content):
+def test_a_foreign_provenance_vouches_for_nothing(study, content):
     for name, text in (("provenance.json", content), ("summary.txt", "mine")):
         write_text(study.parent / "results" / name, text)
     with pytest.raises(InputError, match="not written by fmri-sem"):
@@ -156,8 +162,16 @@ def test_a_folder_of_version_1_is_known_by_its_provenance(tmp_path):
     assert "fmri-sem 0.1" in verify.version_note(verify.read_provenance(results / "previous"))
 
 
+def test_an_unfinished_folder_of_version_1_is_run_again_and_loses_nothing(study):
+    write_text((results := study.with_name("results")) / "paths.tsv", "of unknown make")
+    (results / "work").mkdir()
+    (results / "work" / "plan").write_bytes(sha256(b"plan").digest() + b"plan")
+    assert not differences(run(study)) and not (results / "previous").exists()
+    assert [path.read_text() for path in results.glob("edited/*/*")] == ["of unknown make"]
+
+
 def run_and_kill(study, steps):
-    """As by SIGKILL, just before a file is renamed or removed. Returns whether it got through."""
+    """As by SIGKILL, just before one of the files is renamed or removed; never if ``steps`` < 0."""
     if (child := os.fork()) == 0:
         try:
             taken = count()
@@ -170,9 +184,7 @@ def run_and_kill(study, steps):
             os._exit(0)
         finally:
             os._exit(1)
-    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    assert status in (0, 9)
-    return status == 0
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) in (0, 9)
 
 
 EDITS = [
@@ -211,9 +223,8 @@ def test_random_sequences_lose_nothing_and_end_in_a_clean_run(study, monkeypatch
     for _ in range(10):
         for change in rng.sample([upgrade, edit_a_key, edit_a_key, add_a_file, touch], 2):
             change()
-        steps = rng.choice([None, rng.randrange(150), rng.randrange(400)])
-        if run(study) if steps is None else run_and_kill(study, steps):
-            assert last in (answer(results), answer(results / "previous"))
+        run_and_kill(study, steps=rng.choice([-1, rng.randrange(150), rng.randrange(400)]))
+        assert last in (answer(results), answer(results / "previous"))
         record = results / ".written" / "provenance.all.json"
         if record.exists() and json.loads(record.read_text())["complete"]:
             last = answer(results)

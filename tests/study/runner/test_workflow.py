@@ -7,6 +7,7 @@ from hashlib import sha256
 
 import pytest
 
+from sem_core.tables.files import write_text
 from tests.support import ROOT, command, edit_study, run_stages, table, write_study
 
 
@@ -77,6 +78,11 @@ rule inner:
     output: "inner.txt"
     shell: "cat {input} > {output}"
 
+rule listed:
+    input: "results/covariance"
+    output: "listed.txt"
+    shell: "ls {input} > {output}"
+
 rule my_typo:
     input: "results/paths.tsv"
     output: "typo.txt"
@@ -101,7 +107,8 @@ def test_a_users_rules_run_in_the_studys_folder_and_never_get_stale_results(tmp_
         file.write(f"\n\n{documented(0)}\n{MORE_RULES}")
     sections = {"extra": {"least": 0.3}, "variants": {"v": {"group": {"scale": "raw"}}}}
     study, results = write_study(tmp_path, 6, 80, **sections), tmp_path / "results"
-    first = run("--keep-going", "strong_paths", "inner", "my_typo")
+    write_text(results / "covariance" / "mine.txt", "mine")
+    first = run("--keep-going", "strong_paths", "inner", "listed", "my_typo")
     assert first.returncode == 1 and "--typo" in first.stderr.partition("my_typo failed")[2]
     assert "killed" not in first.stderr and "Warning" not in first.stderr
     paths = table(results / "paths.tsv")
@@ -109,6 +116,7 @@ def test_a_users_rules_run_in_the_studys_folder_and_never_get_stale_results(tmp_
         paths.query("estimate > 0.3").reset_index(drop=True)
     )
     assert (tmp_path / "inner.txt").read_text().startswith("A\tB\tC\tD\n")
+    assert (tmp_path / "listed.txt").read_text().split()[:2] == ["mine.txt", "s00"]
 
     shutil.rmtree(tmp_path / ".snakemake")
     study.with_name("model.txt").write_text("A -> B\nB -> C\nB -> D")
@@ -137,7 +145,10 @@ def test_as_a_module_and_under_options_that_could_cost_a_result(tmp_path):
     assert (results / "previous" / "group_tests.tsv").read_text() == answer
 
     answer = (results / "group_tests.tsv").read_text()
-    assert command("run", study, "--delete-all-output").returncode == 0
+    mine = 'rule mine:\n    input: rules.sem_all.input, "results/figures"\n'
+    (tmp_path / "Snakefile").write_text(f"{documented(1)}\n{mine}")
+    deleted = command("-c1", "--delete-all-output", "mine", cwd=tmp_path, program="snakemake")
+    assert deleted.returncode == 0, deleted.stderr
     assert (results / "previous" / "group_tests.tsv").read_text() == answer
     assert [path.name for path in results.glob("[!.pwl]*/*")] == ["mine.svg"]
     assert not list(results.glob("*.tsv"))
