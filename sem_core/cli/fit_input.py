@@ -17,7 +17,6 @@ from sem_core.model.limits import MAX_CHARACTERS
 from sem_core.model.syntax import outline
 from sem_core.tables.files import encoding_notes, read_text
 from sem_core.tables.matrix_table import read_matrix
-from sem_core.tables.plausibility import may_be_fisher_z
 from sem_core.tables.text_table import Records, read_records
 
 
@@ -58,11 +57,6 @@ def with_sample(
     model = outline(request.model_text, request.origin)
     values, names = read_matrix(path, [name for name in model.observed if name not in CONSTANTS])
     model.require_variables([*names, constant_of(model, names)], str(path))
-    if cov and may_be_fisher_z(values):
-        print(
-            f"Warning: {path}: all variances are equal, as in a matrix of Fisher's z.",
-            file=sys.stderr,
-        )
     frame = pd.DataFrame(values, columns=list(names))
     return replace(request, cov=frame) if cov else replace(request, moments=frame)
 

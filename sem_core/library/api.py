@@ -216,7 +216,10 @@ def fit_many(
         *text_cautions(model, frames.labels(names)),
         *default_cautions(model, structure.defaults),
     ]
-    results = [CovarianceResult(fitted, notes=notes) for fitted in fits]
+    results = [
+        CovarianceResult(fitted, notes=[*notes, *frames.covariance_cautions([matrix])])
+        for fitted, matrix in zip(fits, matrices, strict=True)
+    ]
     in_turn, like = iter(results), next(iter(results), None)
     return [
         UnusableResult(model, subject, like) if isinstance(subject, InputError) else next(in_turn)

@@ -12,6 +12,8 @@ from sem_core.arrays import Floats, Ints
 from sem_core.errors import InputError, listing, suggest
 from sem_core.estimate.moments import check_covariance, complete_triangle
 from sem_core.model.table import Model
+from sem_core.tables.matrix_table import name_difference, refuse_fisher_z
+from sem_core.tables.plausibility import may_be_fisher_z
 
 Ordered = str | Sequence[str] | Mapping[str, Sequence[Any] | None]
 """The ordinal columns; a mapping also gives each one's categories, lowest first."""
@@ -150,16 +152,24 @@ def square(frame: pd.DataFrame, holder: str = "the covariance") -> Floats:
     if sorted(rows) == sorted(columns) and len(set(rows)) == len(rows):
         return matrix[[rows.index(name) for name in columns]]
     if rows != columns and not pd.api.types.is_integer_dtype(frame.index):
-        raise InputError(f"{holder}'s rows and columns have different names")
+        raise InputError(f"{holder}'s {name_difference(rows, columns)}")
     return matrix
 
 
 def covariance(matrix: Floats, order: list[int], model: Model, where: str = "") -> Floats:
     """The checked covariance of the variables at ``order``."""
+    refuse_fisher_z(matrix, where)
     try:
         return check_covariance(complete_triangle(matrix)[order][:, order], model.observed)
     except InputError as error:
         raise InputError(error.cause, where, error.fix, error.code) from None
+
+
+def covariance_cautions(matrices: Iterable[Floats]) -> list[str]:
+    """A note, if any of them could be Fisher's z with a diagonal of the user's choosing."""
+    if not any(map(may_be_fisher_z, matrices)):
+        return []
+    return ["All variances are equal, as in a matrix of Fisher's z. If it is one, apply tanh."]
 
 
 def covariance_of(frame: pd.DataFrame, model: Model, where: str = "") -> Floats:

@@ -117,10 +117,9 @@ def _from_matrices(request: Request, options: FitOptions) -> Prepared:
 
     n = np.concatenate([frames.sample_sizes(size, 1) for size in sizes])
     places = [f"group '{name}'" for name in model.groups] or [""]
-    blocks = [
-        frames.covariance_of(frame, model, place) * factor
-        for frame, place, factor in zip(covs, places, (n - 1) / options.sizes(n), strict=True)
-    ]
+    given = [frames.covariance_of(cov, model, at) for cov, at in zip(covs, places, strict=True)]
+    notes += frames.covariance_cautions(given)
+    blocks = [cov * factor for cov, factor in zip(given, (n - 1) / options.sizes(n), strict=True)]
     centres = None
     if means[0] is not None:
         centres = np.hstack([frames.means_of(mean, model, request.names) for mean in means])[None]

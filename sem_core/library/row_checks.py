@@ -1,4 +1,4 @@
-"""Rows of data that are no observations: those of a matrix, and totals."""
+"""Rows of data that are no observations: those of a matrix, totals, and censored volumes."""
 
 import re
 from collections.abc import Sequence
@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sem_core.arrays import Floats
-from sem_core.errors import InputError
+from sem_core.errors import InputError, count
 from sem_core.library import frames
-from sem_core.tables.plausibility import StrayRow, is_symmetric_matrix, stray_row
+from sem_core.tables.plausibility import StrayRow, is_symmetric_matrix, stray_row, zeroed_rows
 
 SPARE_ROWS = 6
 """A printed matrix may have this many further rows, such as means, deviations and sizes."""
@@ -27,14 +27,20 @@ def check_rows(data: pd.DataFrame, names: Sequence[str], values: Floats) -> list
         raise InputError(f"{stray.describe()}, so it is no observation", fix="Remove it.")
     causes = [stray.describe().capitalize()] if stray else []
     causes += [f"A row is called '{label}'" for label in _summary_labels(data, names)]
-    return [f"{cause}. It was fitted: remove it if it is no observation." for cause in causes]
+    notes = [f"{cause}. It was fitted: remove it if it is no observation." for cause in causes]
+    if len(names) > 1 and (zeros := int(zeroed_rows(values).sum())):
+        notes.append(
+            f"Fitted as data: {count(zeros, 'row')} of zeros. AFNI writes censored volumes so; "
+            "remove any that are no observations."
+        )
+    return notes
 
 
 def refuse_matrix(data: pd.DataFrame, names: Sequence[str]) -> None:
     """Refuse a table that is symmetric as a whole, or in the rows that bear these names."""
     if len(data) > data.shape[1] + SPARE_ROWS:
         return
-    numeric = data.select_dtypes("number")
+    numeric = data.select_dtypes("number", exclude=["complex", "timedelta"])
     values, columns = frames.numbers(numeric, "the data"), frames.labels(numeric.columns)
     squares = [values, values[:, 1:]]  # the second is without a column of row numbers
     for labels in map(

@@ -23,10 +23,14 @@ def read_matrix(path: Path, wanted: Sequence[str]) -> tuple[Floats, tuple[str, .
     Cells of a blank triangle are NaN. ``wanted`` helps to tell a header of numbers from data.
     """
     table = read_square(path, wanted)
-    if is_fisher_z(table.values):
-        fix = "Convert it to correlations, with tanh and a diagonal of 1."
-        raise InputError("the matrix holds Fisher's z", str(path), fix, "bad_covariance")
+    refuse_fisher_z(table.values, str(path))
     return table.values, table.columns or ()
+
+
+def refuse_fisher_z(matrix: Floats, where: str) -> None:
+    if is_fisher_z(matrix):
+        fix = "Convert it to correlations, with tanh and a diagonal of 1."
+        raise InputError("the matrix holds Fisher's z", where, fix, "bad_covariance")
 
 
 def read_square(path: Path, wanted: Sequence[str], names: LabelTable | None = None) -> Numbers:
@@ -61,7 +65,7 @@ def read_square(path: Path, wanted: Sequence[str], names: LabelTable | None = No
         raise InputError(cause, str(path), fix, "bad_covariance")
     if rows and not _same_but_for_case(rows, labels):
         if sorted(rows) != sorted(labels) or np.isnan(values).any():
-            raise InputError(_difference(rows, labels), str(path), code="bad_covariance")
+            raise InputError(name_difference(rows, labels), str(path), code="bad_covariance")
         values = values[[rows.index(name) for name in labels]]
     return replace(table, values=values, columns=labels, rows=None)
 
@@ -96,7 +100,8 @@ def _without_codes(table: Numbers) -> Numbers:
     )
 
 
-def _difference(rows: Sequence[str], columns: Sequence[str]) -> str:
+def name_difference(rows: Sequence[str], columns: Sequence[str]) -> str:
+    """How the names of a matrix's rows differ from those of its columns."""
     sides = {"rows": set(rows) - set(columns), "columns": set(columns) - set(rows)}
     alone = [
         f"only the {side} have {listing(map(repr, sorted(names)), 4)}"

@@ -170,3 +170,30 @@ def test_identify_takes_the_defaults_of_fit():
     assert "growth" in sem_core.identify(times).notes[-1]
     loop = sem_core.identify("A -> B; B -> A")
     assert repr(loop).startswith("Not identified") and loop.equivalence is None
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda z: sem_core.fit(CHAIN, cov=z, n=120, starts=2),
+        lambda z: sem_core.fit_many(CHAIN, [z.to_numpy()], NAMES, 120, starts=2)[0],
+    ],
+)
+def test_fishers_z_is_no_covariance(fit):
+    z = np.arctanh(DATA.corr().clip(upper=0.999))
+    with pytest.raises(InputError, match=r"Fisher's z.*tanh"):
+        fit(z)
+    assert "Fisher's z" in fit(z.mask(np.eye(3, dtype=bool), 4)).notes[0]
+    assert not fit(4 * DATA.cov()).notes
+
+
+def test_rows_of_zeros_are_noted():
+    censored = DATA.copy()
+    censored.iloc[5::4] = 0
+    assert "29 rows of zeros" in sem_core.fit(CHAIN, censored, starts=2).notes[0]
+    assert not sem_core.fit(CHAIN, DATA.clip(lower=2) - 2, starts=2).notes
+
+
+def test_a_covariance_says_which_of_its_names_differ():
+    with pytest.raises(InputError, match="only the rows have 'Q', and only the columns have 'C'"):
+        sem_core.fit(CHAIN, cov=DATA.cov().rename(index={"C": "Q"}), n=120)
