@@ -50,7 +50,8 @@ def read_whole_series(
 ) -> SeriesFile:
     """Like ``read_series``, parsing every region."""
     stored = read_array(path, regions)
-    table, edges = split_edges(stored, {*regions, *(names.names if names else ())})
+    atlas_values = [label.value for label in names.labels] if names and names.indexed else []
+    table, edges = split_edges(stored, {*regions, *(names.names if names else ())}, atlas_values)
     if is_symmetric_matrix(table.values):
         cause = "this is a square symmetric matrix, and no series"
         raise InputError(cause, str(path), "Give it under data.covariance.", "unnamed_regions")

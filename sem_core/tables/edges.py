@@ -34,8 +34,13 @@ class Edge:
         return self.codes in (tuple(range(size)), tuple(range(1, size + 1)))
 
 
-def split_edges(table: Numbers, sought: Collection[str]) -> tuple[Numbers, dict[Orientation, Edge]]:
-    """The data alone, and what labels its columns and rows. No line that is ``sought`` is taken."""
+def split_edges(
+    table: Numbers, sought: Collection[str], atlas_values: Collection[int] = ()
+) -> tuple[Numbers, dict[Orientation, Edge]]:
+    """The data alone, and what labels its columns and rows. No line that is ``sought`` is taken.
+
+    ``atlas_values`` tell a line of codes from data that are whole numbers too.
+    """
     values, passed_over = table.values, list(table.passed_over)
     labels: dict[Orientation, tuple[str, ...] | None] = {
         "columns": table.columns,
@@ -51,7 +56,8 @@ def split_edges(table: Numbers, sought: Collection[str]) -> tuple[Numbers, dict[
             if len(lines) < 2 or (names and names[end] in sought):
                 continue
             may_count = (noun, place) == ("column", "first") and not labels["rows"]
-            if (may_count and _is_index(lines[end])) or are_labels(lines[end], lines[rest]):
+            counts = may_count and _is_index(lines[end])
+            if counts or are_labels(lines[end], lines[rest], atlas_values):
                 if not codes[way] or Edge(None, codes[way]).is_count:
                     codes[way] = _whole(lines[end])
                 lines, labels[across] = lines[rest], names and names[rest]

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
@@ -12,10 +12,13 @@ from xml.etree import ElementTree
 from sem_core.errors import InputError, listing
 from sem_core.tables.files import damaged, decode, read_bytes
 from sem_core.tables.grid import TITLE_ROWS, GridRow, read_grid, repeated, unguard
-from sem_core.tables.text_table import read_records
+from sem_core.tables.text_table import Records, read_records
 
 _NAMES = ("name", "roiname", "labelname", "regionname", "label", "labels", "names", "region", "roi")
-_VALUES = ("index", "roilabel", "labelid", "roiid", "id", "value", "code", "number", "no", "label")
+_VALUES = (
+    *("index", "roilabel", "labelid", "roiid", "id", "value", "code", "number", "no", "label"),
+    *("idx", "intensity", "key", "parcelid", "regionid", "roi", "parcel", "region"),
+)
 """The headings of each column, without case or punctuation, the first choice first."""
 _BACKGROUND = re.compile(r"background|unknown|unclassified|none|clear label|\?+", re.IGNORECASE)
 _WHOLE = re.compile(r"\d{1,10}(\.0*)?", re.ASCII)
@@ -38,6 +41,8 @@ class LabelTable:
     """False for a plain list, whose values just count its lines."""
     exhaustive: bool = True
     """False for FreeSurfer's table, which lists far more than any one image holds."""
+    unread_numbers: str = ""
+    """The heading of a first column that could hold the values, but is not known to."""
 
     @classmethod
     def of_list(cls, path: Path, names: Sequence[str]) -> "LabelTable":
@@ -60,7 +65,12 @@ class LabelTable:
         return dict(values)
 
     def warnings(self) -> list[str]:
-        """About values that have several names."""
+        """About values that have several names, or that may not have been read."""
+        if self.unread_numbers:
+            return [
+                f"The names of {self.path.name} are numbered by their lines. If its column "
+                f"'{self.unread_numbers}' holds the atlas's values, call it 'index'."
+            ]
         names = defaultdict(list)
         for name, value in dict.fromkeys(self.labels):
             names[value].append(name)
@@ -131,10 +141,11 @@ def _headed(rows: Sequence[GridRow], path: Path) -> LabelTable | None:
         table = read_records(path, [name])
         if not (names := table.columns[name]):
             raise damaged("it lists no names", path)
-        index = next((headings[k] for k in _VALUES if headings.get(k) in table.columns), name)
+        others = table.columns.keys() - {name}
+        index = next((headings[key] for key in _VALUES if headings.get(key) in others), name)
         exact = index.casefold() == "index"
         if index == name or not (exact or all(map(_WHOLE.fullmatch, table.columns[index]))):
-            return LabelTable.of_list(path, names)
+            return replace(LabelTable.of_list(path, names), unread_numbers=_numbering(table, name))
         labels = []
         for line, (text, value) in enumerate(zip(names, table.numbers(index), strict=True)):
             if not text or not float(value).is_integer():
@@ -144,6 +155,14 @@ def _headed(rows: Sequence[GridRow], path: Path) -> LabelTable | None:
         # Only an index says in which order a file's columns stand.
         return _sorted(path, labels) if exact else LabelTable(path, tuple(labels))
     return None
+
+
+def _numbering(table: Records, name: str) -> str:
+    """The first heading, if it is over distinct whole numbers that do not just count the lines."""
+    heading, cells = next(iter(table.columns.items()))
+    if heading == name or repeated(cells) or not all(map(_WHOLE.fullmatch, cells)):
+        return ""
+    return "" if [*map(float, cells)] == [*range(1, len(cells) + 1)] else heading
 
 
 def _headless(rows: Sequence[GridRow], words: list[list[str]], path: Path) -> LabelTable | None:

@@ -3,6 +3,7 @@
 A table of totals, codes or correlations parses as well as one of data, so readers ask here.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,6 +13,9 @@ from sem_core.arrays import Bools, Floats
 
 _FEWEST_ROWS = 10
 """With fewer, the range of the others says too little about one row."""
+_REMOTE = 5
+"""How many widths of the others' range a row lies beyond it, if it can hardly be a spike."""
+_LOWEST_CAP = 2.5
 _CAPS = np.append(np.arctanh(1 - 10.0 ** -np.arange(2, 17)), 3.9998)
 """Fisher's z of the values to which programs lower a correlation of 1. The last is AFNI's."""
 
@@ -73,8 +77,8 @@ def stray_row(values: Floats) -> StrayRow | None:
             if (np.abs(row - mean) <= 1e-4 * width).all():
                 return StrayRow(index, "means")
         if far:
-            # Among counts, one large value is no sign of codes.
-            telling = outside.all() or (inner > np.floor(inner)).any()
+            fractions = (inner > np.floor(inner)).any()
+            telling = fractions or _unlike_a_spike(row, low[judged], high[judged])
             return StrayRow(
                 index, "codes" if whole and telling and len(set(row)) > 1 else "outlier"
             )
@@ -89,10 +93,11 @@ def could_be_labels(line: Floats) -> bool:
     return bool((line == np.rint(line)).all()) or _rises_evenly(line)
 
 
-def are_labels(line: Floats, others: Floats) -> bool:
+def are_labels(line: Floats, others: Floats, codes: Collection[int] = ()) -> bool:
     """Whether a row or column at a table's edge holds codes, row numbers or times, beyond doubt.
 
-    It does if it rises evenly, or holds distinct whole numbers where the ``others`` seldom do.
+    It does if it rises evenly, or holds distinct whole numbers where the ``others`` seldom do,
+    or likewise distinct ``codes`` of the atlas.
     """
     if not could_be_labels(line):
         return False
@@ -102,7 +107,8 @@ def are_labels(line: Floats, others: Floats) -> bool:
     known = others[np.isfinite(others) & (others != 0)]
     if len(set(line)) < len(line) or line.min() < 0 or not known.size:
         return False
-    chance = ((known == np.rint(known)).sum() + 0.5) / known.size
+    alike = np.isin(known, [*codes]) if set(line) <= set(codes) else known == np.rint(known)
+    chance = (alike.sum() + 0.5) / known.size
     return bool(chance < 0.5 and chance ** len(line) < 1e-4)
 
 
@@ -122,6 +128,8 @@ def zeroed_rows(values: Floats) -> Bools:
 def is_fisher_z(matrix: Floats) -> bool:
     """Whether the diagonal is Fisher's z of 1: infinite, capped, or finite by rounding alone."""
     diagonal = matrix.diagonal()
+    if 0 < diagonal[0] < _LOWEST_CAP:  # the usual case, kept quick for thousands of subjects
+        return False
     diagonal = diagonal[diagonal > 0]  # a region without data has 0 or NaN
     if len(diagonal) < 2:
         return False
@@ -135,8 +143,17 @@ def is_fisher_z(matrix: Floats) -> bool:
 def may_be_fisher_z(matrix: Floats) -> bool:
     """Whether all variances are one number, of the size at which programs cap Fisher's z."""
     diagonal = matrix.diagonal()
+    if 0 < diagonal[0] < _LOWEST_CAP:
+        return False
     diagonal = diagonal[np.isfinite(diagonal) & (diagonal > 0)]
-    return bool(len(diagonal) > 1 and np.ptp(diagonal) < 1e-3 and 2.5 < diagonal[0] < 19.1)
+    return bool(len(diagonal) > 1 and np.ptp(diagonal) < 1e-3 and _LOWEST_CAP < diagonal[0] < 19.1)
+
+
+def _unlike_a_spike(row: Floats, low: Floats, high: Floats) -> bool:
+    """Among whole numbers, whether a row is too far out for a spike or a scanner's transient."""
+    remote = np.maximum(row - high, low - row) > _REMOTE * (high - low)
+    like_the_level = (row > low / 2) & (row < 3 * high)
+    return bool(remote.all() and row.min() >= 0 and not like_the_level.all())
 
 
 def _rises_evenly(line: Floats) -> bool:

@@ -230,3 +230,13 @@ def test_the_brain_figure_puts_each_region_in_three_views(tmp_path, outline):
     centres = [axes.patches[-2].center for axes in figure.axes]
     assert centres == [(10, 20), (-40, 20), (-40, 10)]
     assert [text.get_text() for text in figure.legends[0].get_texts()] == ["1  $a^$", "2  _b"]
+
+
+@pytest.mark.parametrize("heading", ["ROI", "parcel", "Intensity", "Kennzahl"])
+def test_values_under_another_heading_are_read_or_pointed_out(tmp_path, heading):
+    (path := tmp_path / "labels.csv").write_text(f"{heading},name\n3,C\n1,A\n2,B\n")
+    table = read_label_table(path)
+    if heading == "Kennzahl":
+        assert "'Kennzahl' holds the atlas's values, call it 'index'" in table.warnings()[0]
+    else:
+        assert (table.values_by_name(), table.warnings()) == ({"A": [1], "B": [2], "C": [3]}, [])

@@ -39,8 +39,11 @@ def read_covariance(source: Source, scan: Scan, names: LabelTable | None) -> Num
         raise InputError("the diagonal holds no variances", str(scan.path), fix, "bad_covariance")
     elif kind is None and may_be_fisher_z(values):
         cause = f"every variance is {np.nanmax(diagonal):.4g}, as in a matrix of Fisher's z"
-        fix = "Set data.matrix_values to fisher_z or covariance."
-        raise InputError(cause, str(scan.path), fix, "bad_covariance")
+        if not source.usually_covariances:
+            fix = "Set data.matrix_values to fisher_z or covariance."
+            raise InputError(cause, str(scan.path), fix, "bad_covariance")
+        note = f"It was read as a covariance, as most are, but {cause}."
+        table = replace(table, notes=(*table.notes, note))
     return replace(table, values=values)
 
 

@@ -9,7 +9,8 @@ from sem_core.imaging.recording import SeriesFile
 from sem_core.study.sources.source import Source
 from sem_core.tables.plausibility import stray_row, zeroed_rows
 
-_NEARLY_SQUARE = 1.25
+_SPARE_LINES = 2
+"""A file may have this many more rows or columns than the others, such as a global signal."""
 
 
 def blank_volumes(series: SeriesFile, keep: Bools) -> tuple[Bools, list[str]]:
@@ -31,7 +32,7 @@ def orientation_notes(source: Source, series: SeriesFile) -> list[str]:
     if not series.by_count or source.usually_in in (None, series.regions_in):
         return []
     size, usual = len(series.names), source.usually_in
-    if series.volumes < _NEARLY_SQUARE * size:
+    if series.volumes <= size + _SPARE_LINES:
         cause = (
             f"it has {series.volumes} {usual}, where the other subjects have their {size} regions"
         )

@@ -95,6 +95,8 @@ class Source:
     """Where most subjects' files have their regions, if only the number of names tells."""
     outliers_mark: OutliersMark = "censored"
     """What 1 stands for in ``data.outliers``."""
+    usually_covariances: bool = False
+    """Whether most subjects' matrices have a diagonal that Fisher's z cannot have."""
 
     @property
     def motion_column(self) -> str | None:

@@ -44,7 +44,7 @@ def with_participants(study, **columns):
 def test_a_subject_who_lost_a_parcel_is_not_read_transposed(tmp_path):
     put(tmp_path / "names.txt", "\n".join([*"ABCD", *(f"r{n}" for n in range(20))]))
     rng = np.random.default_rng(0)
-    for number, shape in enumerate([(24, 23), (24, 40), *[(40, 24)] * 4]):
+    for number, shape in enumerate([(24, 23), (24, 28), *[(40, 24)] * 4]):
         np.savetxt(tmp_path / f"s0{number}.txt", rng.normal(size=shape))
     study = write_study(tmp_path, 6, data=NAMED)
     assert "23 columns, where the other subjects have their 24" in str(recordings(study)[0].fault)
@@ -74,6 +74,38 @@ def test_an_extreme_first_volume_is_noted_until_it_is_dropped(tmp_path):
     put(tmp_path / "series/s00.tsv", series)
     assert "first volume lies far outside" in recordings(study)[0].runs[0].notes[0]
     assert not recordings(edit_study(study, denoise={"drop_initial": 1}))[0].runs[0].notes
+
+
+@pytest.mark.parametrize(
+    ("level", "volume", "jump"), [(1000, 0, 400), (1000, -1, -150), (0, -1, 150)]
+)
+def test_a_transient_or_spike_among_whole_numbers_is_only_noted(tmp_path, level, volume, jump):
+    study, series = write_study(tmp_path, 2), (level + 9 * signals(0)).round()
+    series.iloc[volume] += jump
+    put(tmp_path / "series/s00.tsv", series)
+    assert "volume lies far outside" in recordings(study)[0].runs[0].notes[0]
+
+
+@pytest.mark.parametrize("codes", [[1035, 1001, 2001, 2035], [4, 2, 3, 1]])
+def test_the_atlas_values_are_known_among_whole_numbers(tmp_path, codes):
+    series = (1500 + 20 * signals(0)).round()
+    put(
+        tmp_path / "names.txt",
+        pd.DataFrame({"index": codes, "name": series.columns}).to_csv(index=False),
+    )
+    np.savetxt(tmp_path / "s00.txt", np.vstack([codes, series]).T, "%d")
+    (run,) = recordings(write_study(tmp_path, 2, data=NAMED))[0].runs
+    assert run.values == approx(series[list(run.regions)].to_numpy())
+
+
+@pytest.mark.parametrize("others", [signals(1).cov(), 16 * signals(1).corr()])
+def test_equal_variances_among_covariances_are_only_noted(tmp_path, others):
+    given = 4 * signals(0).corr()
+    for number, matrix in enumerate([given, others, others]):
+        matrix.to_csv(tmp_path / f"s0{number}.csv")
+    study = write_study(tmp_path, 4, data={"covariance": "{subject}.csv", "n": 80})
+    assert recordings(study)[0].matrix.values == approx(given.to_numpy())
+    assert "read as a covariance, as most are" in warnings(study)
 
 
 def test_rows_of_zeros_are_gaps_as_missing_rows_are(tmp_path):
@@ -109,8 +141,11 @@ def test_flags_that_are_in_doubt_empty_or_missing(tmp_path):
         load_study(study)
     for subject, flags in (("s00", ~BAD), ("s01", BAD), ("s02", BAD)):
         np.savetxt(tmp_path / f"{subject}.1D", flags, "%d")
+    edit_study(study, data=SERIES | {"outliers": "{subject}.1D"})
+    assert "s00.1D, most volumes are marked with 1, which was read as censored" in warnings(study)
+    np.savetxt(tmp_path / "s01.1D", np.arange(150) < 60, "%d")
     with pytest.raises(InputError, match=r"in some files, such as s00\.1D"):
-        load_study(edit_study(study, data=SERIES | {"outliers": "{subject}.1D"}))
+        load_study(study)
     edit_study(study, data=SERIES | {"outliers": "{subject}.txt"})
     put(tmp_path / "s00.txt", "\n")
     assert len(recordings(study)[0].runs[0].volumes) == 150
