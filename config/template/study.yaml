@@ -64,3 +64,5 @@ group:
 #   textbook: {gates: {cutoffs: {srmr: 0.08, rmsea: 0.08}}}
 
 # output: results
+# export: true                      # false leaves out each subject's series and covariances
+# extra: {least: 0.3}               # free keys for your own rules in the Snakefile
