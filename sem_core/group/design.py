@@ -67,7 +67,8 @@ class Design:
         return np.divide(1, room, out=np.zeros(len(room)), where=room > _TOLERANCE)
 
     def residuals(self, values: Floats) -> Floats:
-        return values - self.basis @ (self.basis.T @ values)
+        fitted = self.basis @ (self.basis.T @ values)
+        return np.subtract(values, fitted, out=fitted)
 
 
 def group_design(groups: Ints, contrast: Floats, covariates: Sequence[Covariate] = ()) -> Design:

@@ -45,7 +45,8 @@ def permute(design: Design, values: Floats, blocks: Ints | None, count: int, see
         if blocks is None:
             shuffled = np.where(draws.T < 0.5, -1.0, 1.0)[..., None] * reduced[:, None]
         else:
-            shuffled = reduced.take(np.argsort(blocks + draws, axis=1).T[places], axis=0)
+            draws += blocks
+            shuffled = reduced.take(np.argsort(draws, axis=1).T.take(places, axis=0), axis=0)
         null = _statistic(design, shuffled.reshape(len(values), -1)).reshape(len(draws), -1)
         alone += (null >= _TIE * observed).sum(axis=0)
         family += (np.maximum.accumulate(null, axis=1) >= _TIE * observed).sum(axis=0)

@@ -54,8 +54,13 @@ def _changes(then: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
             yield f"the model '{name}'"
     told = {then["study"]["file"], now["study"]["file"], *now["config"]["models"].values()}
     before, after = then["inputs"], now["inputs"]
-    if files := [n for n in {**before, **after} if before.get(n) != after.get(n) and n not in told]:
-        yield f"{count(len(files), 'input')} ({listing(files, 3)})"
+    for how, names in (
+        ("", [name for name in after if before.get(name, after[name]) != after[name]]),
+        (" newly read", [name for name in after if name not in before]),
+        (" no longer read", [name for name in before if name not in after]),
+    ):
+        if files := [name for name in names if name not in told]:
+            yield f"{count(len(files), 'input')}{how} ({listing(files, 3)})"
     old, new = then["software"], now["software"]
     upgraded = [name for name in new if name != "code" and old.get(name, new[name]) != new[name]]
     yield from (f"{name}, from {old[name]} to {new[name]}" for name in upgraded)
