@@ -10,6 +10,7 @@ from random import Random
 from typing import Any
 
 import sympy as sp
+from sympy.core.random import seed
 from sympy.polys.matrices import DomainMatrix
 
 from sem_core.model.identify.elimination import NotSolved, count_solutions, eliminate, solve_chain
@@ -90,5 +91,6 @@ def _symbol(row: Parameter) -> sp.Symbol:
 
 
 if __name__ == "__main__":
+    seed(0)  # SymPy factors at random points, and an unlucky one can cost a minute
     for part in parts(pickle.load(sys.stdin.buffer)):
         print(json.dumps(part), flush=True)
