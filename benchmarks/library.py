@@ -101,7 +101,9 @@ def main(semopy_python: str) -> bool:
     peers = timing.peer("Rscript", timing.HERE / "library_peers.R", timing.HERE, given=given)
     semopy = timing.peer(semopy_python, timing.HERE / "library_semopy.py", given=given)
 
-    print(f"{timing.machine()}\nms a fit; * marks a peer whose χ² is not ours, and does not count")
+    print(
+        f"{timing.machine()}\nms a fit; * marks a peer with no errors or another χ², which is void"
+    )
     met = []
     for name, case in cases.items():
         chisq, ours, alone = fit(case).indices["chisq"], seconds(case), seconds(case, starts=1)

@@ -10,10 +10,11 @@ timed <- function(fit, calls = 2) {
   list(chisq = chisq, seconds = median(replicate(given$repeats, cpu(for (k in 1:calls) fit()))) / calls)
 }
 
-# sem() alone gives no table of errors, tests or standardised values.
+# sem() alone gives no table of errors, tests or standardised values. Where it can give no
+# errors at all, a chi-square of -1 keeps it from counting.
 tabulated <- function(fit) {
   sem::stdCoef(fit)
-  summary(fit)$chisq
+  tryCatch(summary(fit)$chisq, error = function(error) -1)
 }
 
 fits <- lapply(given$cases, function(one) {
