@@ -9,7 +9,6 @@ and standardised values, in CPU time and from one start.
 import json
 import sys
 from itertools import count
-from statistics import median
 
 import timing
 
@@ -52,7 +51,7 @@ def seconds(case: dict, **options: int) -> float:
         result = fit(case, **options)
         return result.parameters, result.indices
 
-    return median(timing.cpu_seconds(work, 1) for _ in range(REPEATS))
+    return timing.cpu_seconds(work, REPEATS)
 
 
 def wheaton() -> dict:

@@ -7,7 +7,7 @@ mxOption(NULL, "Number of Threads", 1)
 cpu <- function(work) sum(system.time(work, gcFirst = FALSE)[c("user.self", "sys.self")])
 timed <- function(fit, calls = 2) {
   chisq <- fit()
-  list(chisq = chisq, seconds = median(replicate(given$repeats, cpu(for (k in 1:calls) fit()))) / calls)
+  list(chisq = chisq, seconds = min(replicate(given$repeats, cpu(for (k in 1:calls) fit()))) / calls)
 }
 
 # sem() alone gives no table of errors, tests or standardised values. Where it can give no

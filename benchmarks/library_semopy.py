@@ -4,7 +4,6 @@ import io
 import json
 import sys
 import time
-from statistics import median
 
 import pandas as pd
 import semopy
@@ -30,5 +29,5 @@ for name, case in given["cases"].items():
     if rows and "estimator" not in case["options"] and all(row["op"] != "~1" for row in rows):
         text, data = "\n".join(map(formula, rows)), pd.read_csv(io.StringIO(case["data"]))
         runs = [timed(text, data[case["observed"]]) for _ in range(given["repeats"])]
-        found[name]["semopy"] = {"seconds": median(run[0] for run in runs), "chisq": runs[0][1]}
+        found[name]["semopy"] = {"seconds": min(run[0] for run in runs), "chisq": runs[0][1]}
 print(json.dumps(found))

@@ -184,6 +184,12 @@ def _descend(
     cannot rank minima, so every distinct one is finished, and the ends beside it share its result.
     """
     problem, (n, count, q) = discrepancy.problem, starts.shape
+    if count == 1 and not problem.patterns:  # a lone start has no rival, so it need not pause
+        rough, fine = schedule.rough, schedule.fine
+        at_once = replace(fine, steps=rough.steps + fine.steps, scoring_steps=rough.scoring_steps)
+        ends = _finish(discrepancy, starts[:, 0], whose, replace(schedule, fine=at_once))
+        return Descent(*(part[:, None] for part in vars(ends).values()))
+
     subjects = whose.repeat(count)
     guide = replace(discrepancy, problem=replace(problem, patterns=()))
     ends = minimise(

@@ -1,5 +1,6 @@
 """From model text, in either spelling, to the parameter table."""
 
+import re
 from dataclasses import replace
 from functools import lru_cache
 
@@ -17,6 +18,7 @@ from sem_core.model.structure import Structure, build
 from sem_core.model.table import Model
 
 _AS_WRITTEN = Structure()
+_BY_GROUP = re.compile(r"\bc\s*\(")
 
 
 @lru_cache(maxsize=64)
@@ -24,10 +26,13 @@ def parse_model(source: str, origin: str = "model", structure: Structure = _AS_W
     """Parse a model; ``origin`` is what error messages call it."""
     lines, about_labels = _lines(source, origin)
     count = len(structure.groups) or 1
-    tables = [
-        _table(lines, origin, GroupSelector(index, count), structure.defaults)
-        for index in range(count)
-    ]
+    if count == 1 and structure.defaults == Defaults() and not _BY_GROUP.search(source):
+        tables = [outline(source, origin)]  # which a fit has just read, to find its columns
+    else:
+        tables = [
+            _table(lines, origin, GroupSelector(index, count), structure.defaults)
+            for index in range(count)
+        ]
     return apply_statements(resolve_references(build(tables, structure)), about_labels)
 
 
