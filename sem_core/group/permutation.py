@@ -42,7 +42,7 @@ def permute(design: Design, values: Floats, blocks: Ints | None, count: int, see
     places = None if blocks is None else np.argsort(np.argsort(blocks, kind="stable"))
     for done in range(0, count, step):
         draws = rng.random((min(step, count - done), len(values)))
-        if blocks is None:
+        if blocks is None or places is None:
             shuffled = np.where(draws.T < 0.5, -1.0, 1.0)[..., None] * reduced[:, None]
         else:
             draws += blocks
