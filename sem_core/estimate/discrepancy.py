@@ -122,9 +122,12 @@ class Discrepancy:
         sigma = implied.covariance[:, :p, :p]
         if self.function == "ml" and ram.is_plain:
             # Σ^-1 = (I - A)' P^-1 (I - A), which spares an inversion.
-            weight = (implied.filter.mT / diagonal(implied.residual)[:, None]) @ implied.filter
+            variances = diagonal(implied.residual)
+            weight = (implied.filter.mT / variances[:, None]) @ implied.filter
+            # Σ is definite just where P is. Saying so spares a factorisation that would fail.
+            definite = np.where(variances.min(axis=1)[:, None, None] > 0, sigma, np.nan)
         else:
-            weight = self.weight(sigma, subjects)
+            weight, definite = self.weight(sigma, subjects), sigma
         share = None if problem.share is None else problem.share.take(subjects, axis=0)
         misfit, mean_score = sigma - problem.sample.take(subjects, axis=0), None
         if implied.mean is not None and problem.mean is not None:
@@ -134,7 +137,7 @@ class Discrepancy:
                 misfit -= outer(gap) * _cells(ram).same_group
         weighted = weight @ misfit
         residual = weighted @ weight
-        log_det = log_determinant(sigma, share)
+        log_det = log_determinant(definite, share)
 
         if self.function == "ml":
             base, by_variable = log_det - problem.log_det[subjects], -diagonal(weighted)

@@ -63,8 +63,9 @@ def require_varying(values: Floats, names: Sequence[str]) -> None:
 
 def complete_triangle(matrix: Floats) -> Floats:
     """Mirror a matrix whose upper or lower triangle was left blank or zero."""
+    above = ~np.tri(len(matrix), dtype=bool)
     for half in (matrix, matrix.T):
-        blank = half[np.triu_indices(len(half), 1)]
+        blank = half[above]
         if (np.isnan(blank) | (blank == 0)).all():
             return np.tril(half) + np.tril(half, -1).T
     return matrix

@@ -12,13 +12,30 @@ from sem_core.model.ram import Ram
 
 def spectral_radius(ram: Ram, values: Floats) -> Floats:
     """The largest modulus among the path matrix's eigenvalues, for points x table rows."""
-    looped = np.flatnonzero(ram.reaches.diagonal())
-    if not looped.size:
-        return np.zeros(len(values))
-    return np.abs(np.linalg.eigvals(ram.paths(values)[:, looped[:, None], looped])).max(axis=1)
+    return _largest_modulus(_looped_paths(ram, values))
 
 
 def is_stable(ram: Ram, values: Floats) -> Bools:
     """Whether feedback settles at each point. Where a value is no number, it does not."""
     finite = np.isfinite(values)
-    return finite.all(axis=1) & (spectral_radius(ram, np.where(finite, values, 0)) < 1)
+    paths = _looped_paths(ram, np.where(finite, values, 0))
+    stable = _dies_out(paths)
+    if not stable.all():
+        stable[~stable] = _largest_modulus(paths[~stable]) < 1
+    return finite.all(axis=1) & stable
+
+
+def _looped_paths(ram: Ram, values: Floats) -> Floats:
+    """The path matrices among the variables in loops, which hold every nonzero eigenvalue."""
+    looped = np.flatnonzero(ram.reaches.diagonal())
+    return ram.paths(values)[:, looped[:, None], looped]
+
+
+def _largest_modulus(paths: Floats) -> Floats:
+    return np.asarray(np.abs(np.linalg.eigvals(paths)).max(axis=1, initial=0))
+
+
+def _dies_out(paths: Floats) -> Bools:
+    """A quick proof of stability: a norm of |A|^16 is well below 1. False proves nothing."""
+    with np.errstate(all="ignore"):
+        return np.asarray(np.linalg.matrix_power(np.abs(paths), 16).sum(axis=(1, 2)) < 0.5)

@@ -191,12 +191,17 @@ def parameter_frame(
         "ci_low": estimate - margin,
         "ci_high": estimate + margin,
     }
-    names = {name: column.copy() for name, column in _text_columns(tuple(rows)).items()}
-    return pd.DataFrame(names | columns, copy=False)
+    header, texts = _text_of(tuple(rows), tuple(columns))
+    cells = [*(text.copy() for text in texts), *columns.values()]
+    frame = pd.DataFrame(dict(enumerate(cells)), index=pd.RangeIndex(len(rows)), copy=False)
+    frame.columns = header.copy(deep=True)
+    return frame
 
 
 @lru_cache(maxsize=32)
-def _text_columns(rows: tuple[Parameter, ...]) -> dict[str, pd.api.extensions.ExtensionArray]:
-    """Converting text costs more than the rest of the table, and fits of a model share it."""
+def _text_of(
+    rows: tuple[Parameter, ...], numeric: tuple[str, ...]
+) -> tuple[pd.Index, list[pd.api.extensions.ExtensionArray]]:
+    """A table's header and text columns: costly to convert, and shared by a model's fits."""
     columns = name_columns(rows) | {"label": [row.written_label for row in rows]}
-    return {name: pd.Series(cells).array for name, cells in columns.items()}
+    return pd.Index([*columns, *numeric]), [pd.Series(cells).array for cells in columns.values()]
