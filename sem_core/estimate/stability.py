@@ -19,9 +19,12 @@ def is_stable(ram: Ram, values: Floats) -> Bools:
     """Whether feedback settles at each point. Where a value is no number, it does not."""
     finite = np.isfinite(values)
     paths = _looped_paths(ram, np.where(finite, values, 0))
-    stable = _dies_out(paths)
-    if not stable.all():
-        stable[~stable] = _largest_modulus(paths[~stable]) < 1
+    with np.errstate(all="ignore"):  # two bounds settle most points without their eigenvalues
+        stable = np.linalg.matrix_power(np.abs(paths), 32).sum(axis=(1, 2)) < 0.5
+        if not stable.all():
+            doubtful = np.flatnonzero(~stable)
+            doubtful = doubtful[~(np.abs(np.linalg.det(paths[doubtful])) > 1.01)]
+            stable[doubtful] = _largest_modulus(paths[doubtful]) < 1
     return finite.all(axis=1) & stable
 
 
@@ -33,9 +36,3 @@ def _looped_paths(ram: Ram, values: Floats) -> Floats:
 
 def _largest_modulus(paths: Floats) -> Floats:
     return np.asarray(np.abs(np.linalg.eigvals(paths)).max(axis=1, initial=0))
-
-
-def _dies_out(paths: Floats) -> Bools:
-    """A quick proof of stability: a norm of |A|^16 is well below 1. False proves nothing."""
-    with np.errstate(all="ignore"):
-        return np.asarray(np.linalg.matrix_power(np.abs(paths), 16).sum(axis=(1, 2)) < 0.5)

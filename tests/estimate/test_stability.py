@@ -7,6 +7,9 @@ from pytest import approx
 
 import sem_core
 from sem_core.estimate.simulate import Spectrum, noise
+from sem_core.estimate.stability import is_stable
+from sem_core.model.ram import ram_of
+from sem_core.model.syntax import parse_model
 from tests.support import oracle, total_effects
 
 WEAK_INPUT = {"AB": 0.15, "BC": 0.5, "CD": 0.5, "DB": 0.3}
@@ -52,3 +55,14 @@ def test_fiml_stays_on_the_stable_side():
     assert list(incomplete.parameters["estimate"][:4]) == approx(
         list(complete.parameters["estimate"][:4]), abs=0.02
     )
+
+
+@pytest.mark.parametrize("model", [LOOP, "A -> B; B -> A; B -> C; C -> D; D -> B; D -> C"])
+def test_stability_is_that_of_the_eigenvalues_at_any_size_of_path(model):
+    ram, rng = ram_of(parse_model(model)), np.random.default_rng(0)
+    shape = (5000, len(ram.model.parameters))
+    values = rng.normal(size=shape) * 10 ** rng.uniform(-1, 1, size=shape)
+    values[:100] *= 1e30
+    expected = np.abs(np.linalg.eigvals(ram.paths(values))).max(axis=1) < 1
+    assert 0.2 < expected.mean() < 0.8
+    assert (is_stable(ram, values) == expected).all()
