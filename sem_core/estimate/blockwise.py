@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sem_core.arrays import Bools, Floats, diagonal, inverse, log_determinant, product, solve, total
-from sem_core.estimate.concentrated import Concentrated
+from sem_core.estimate.concentrated import Concentrated, member_filter
 from sem_core.estimate.engine import fit_samples
 from sem_core.estimate.fit_result import FitOptions
 from sem_core.estimate.multistart import BRISK, RUNAWAY, SAME_PATH, best_solutions, bounds
@@ -185,12 +185,7 @@ def _with_residuals(block: Block, covariances: Floats, paths: Floats) -> Floats:
 
 def _filter(block: Block, paths: Floats) -> Floats:
     """The members' rows of I - A, which turn ``block.observed`` into their residuals."""
-    size, members = len(block.observed), len(block.members)
-    rows = np.tile(np.eye(size)[-members:], (len(paths), 1, 1))
-    if paths.shape[1]:
-        ram = block.ram
-        rows[:, ram.row - (size - members), ram.column] = -paths
-    return rows
+    return member_filter(block.ram, len(block.members), paths)
 
 
 def _sandwich(outer: Floats, inner: Floats) -> Floats:

@@ -18,6 +18,15 @@ import numpy as np
 from sem_core.arrays import Floats, Ints, diagonal, inverse, log_determinant, total
 from sem_core.estimate.optimiser import Point
 from sem_core.estimate.scaling import Problem
+from sem_core.model.ram import Ram
+
+
+def member_filter(ram: Ram, members: int, paths: Floats) -> Floats:
+    """G, as points x members x variables, for a model of paths alone whose members come last."""
+    rows = np.tile(np.eye(ram.size)[-members:], (len(paths), 1, 1))
+    if paths.shape[1]:
+        rows[:, ram.row - (ram.size - members), ram.column] = -paths
+    return rows
 
 
 @dataclass(frozen=True)
@@ -32,7 +41,8 @@ class Concentrated:
         """The curvature is the Hessian if ``exact``, and else a positive definite part of it."""
         target, source, inner_source = self._ends
         sample = self.problem.sample.take(subjects, axis=0)
-        filter_ = self._filter(theta, subjects)
+        paths = self.problem.values(theta, subjects)
+        filter_ = member_filter(self.problem.ram, len(self.same_district), paths)
         crossed = filter_ @ sample
         if self.same_district.sum() == len(self.same_district):  # V is diagonal
             variances = np.einsum("nij,nij->ni", crossed, filter_)
@@ -62,13 +72,6 @@ class Concentrated:
             else:
                 diagonal(curvature)[:] += diagonal(returned) ** 2
         return Point(value, 2 * gradient, 2 * curvature)
-
-    def _filter(self, theta: Floats, subjects: Ints) -> Floats:
-        """G: points x members x variables."""
-        ram, members = self.problem.ram, len(self.same_district)
-        rows = np.tile(np.eye(ram.size)[-members:], (len(theta), 1, 1))
-        rows[:, ram.row - (ram.size - members), ram.column] = -self.problem.values(theta, subjects)
-        return rows
 
     @cached_property
     def _ends(self) -> tuple[Ints, Ints, Ints]:
